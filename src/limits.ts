@@ -1,0 +1,25 @@
+export interface Limits {
+  /** An envelope, after decompression. */
+  readonly envelopeBytes: number;
+  /** The whole SOAP Header, and so the security header in it. */
+  readonly headerBytes: number;
+  /** All the attachments of one MTOM message. */
+  readonly attachmentBytes: number;
+  readonly depth: number;
+  /** Elements in a request whose Body is read here rather than forwarded. */
+  readonly elements: number;
+  readonly signedReferences: number;
+  readonly clockSkewMs: number;
+  readonly providerTimeoutMs: number;
+}
+
+export const DEFAULT_LIMITS: Limits = {
+  envelopeBytes: 16 * 2 ** 20,
+  headerBytes: 256 * 2 ** 10,
+  attachmentBytes: 2 ** 30,
+  depth: 100,
+  elements: 1_000_000,
+  signedReferences: 16,
+  clockSkewMs: 120_000,
+  providerTimeoutMs: 30_000,
+};

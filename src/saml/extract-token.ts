@@ -1,0 +1,29 @@
+import { GuildhallError } from "../errors.js";
+import { parseBase64 } from "../xml/datatypes.js";
+import { decodeText } from "../xml/decode.js";
+import { parseXml } from "../xml/parse.js";
+import { elementsOf, type XmlElement } from "../xml/tree.js";
+import { isAssertion, type PresentedToken } from "./find-token.js";
+
+/** XML as people copy it: with white space before it, or in base64, as a browser posts it. */
+export function unwrapXml(text: string): string {
+  const trimmed = text.trim();
+  const decoded = trimmed.startsWith("<")
+    ? undefined
+    : parseBase64(trimmed.replace(/%(2B|2F|3D|0D|0A)/gi, decodeURIComponent));
+  return decoded ? decodeText(decoded).trim() : trimmed;
+}
+
+function outermostAssertions(element: XmlElement): XmlElement[] {
+  return isAssertion(element) ? [element] : elementsOf(element).flatMap(outermostAssertions);
+}
+
+/** The one assertion in a token file: alone, or in a Response, a WS-Trust reply or an envelope. */
+export function extractToken(text: string): PresentedToken {
+  const source = unwrapXml(text);
+  const [element, second] = outermostAssertions(parseXml(source));
+  if (!element || second) {
+    throw new GuildhallError("token-invalid", `The XML holds ${element ? "more than one" : "no"} SAML assertion.`);
+  }
+  return { element, source };
+}

@@ -1,0 +1,112 @@
+// A SOAP message as HTTP carries it: content encoding, media type, charset, action and attachments.
+import type { IncomingHttpHeaders } from "node:http";
+import { Readable, type Transform } from "node:stream";
+import { createGunzip, createInflate } from "node:zlib";
+import { GuildhallError, quote, systemCode } from "../errors.js";
+import type { Limits } from "../limits.js";
+import { decodeText } from "../xml/decode.js";
+import { ByteReader, tooLarge } from "./byte-reader.js";
+import { type MediaType, parseMediaType, quotedParameter, unsupportedMediaType } from "./media-type.js";
+import { type Attachments, readMultipart, writeMultipart } from "./mtom.js";
+import { SOAP11, SOAP12, type SoapVersion } from "./version.js";
+
+export interface Message {
+  readonly text: string;
+  /** Every action that the transport names. */
+  readonly actions: readonly string[];
+  readonly attachments: Attachments | undefined;
+}
+
+export interface OutgoingMessage {
+  readonly headers: Record<string, string>;
+  readonly body: Buffer | Readable;
+}
+
+export const XML_MEDIA_TYPES: readonly string[] = [SOAP11.mediaType, SOAP12.mediaType, "application/xml"];
+export const MULTIPART = "multipart/related";
+
+const INFLATERS = new Map<string, () => Transform>([
+  ["gzip", createGunzip],
+  ["x-gzip", createGunzip],
+  ["deflate", createInflate],
+]);
+
+async function* inflate(stream: Readable, inflater: Transform, encoding: string): AsyncGenerator<Buffer> {
+  // Not pipeline(): that would destroy the request, and with it the way to answer.
+  stream.on("error", (error) => inflater.destroy(error)).pipe(inflater);
+  try {
+    for await (const chunk of inflater) yield chunk as Buffer;
+  } catch (error) {
+    if (!systemCode(error)?.startsWith("Z_")) throw error;
+    throw new GuildhallError(
+      "content-encoding-invalid",
+      `The body is labelled ${encoding}, but is not valid ${encoding}.`,
+    );
+  }
+}
+
+function decoded(stream: Readable, header: string | undefined): AsyncIterable<Buffer> {
+  const encoding = header?.trim().toLowerCase();
+  if (!encoding || encoding === "identity") return stream;
+  const inflater = INFLATERS.get(encoding);
+  if (!inflater) {
+    throw new GuildhallError("media-type-unsupported", `The Content-Encoding ${quote(encoding)} is not supported.`);
+  }
+  return inflate(stream, inflater(), encoding);
+}
+
+/** MTOM repeats the SOAP media type, with its action, inside the parameters `start-info` and `type`. */
+function actionsOf(type: MediaType): (string | undefined)[] {
+  const nested = ["start-info", "type"]
+    .map((name) => type.parameters.get(name))
+    .filter((value) => value?.includes(";"));
+  return [type, ...nested.map(parseMediaType)].map(({ parameters }) => parameters.get("action"));
+}
+
+function distinctActions(headers: IncomingHttpHeaders, types: MediaType[]): string[] {
+  const named = [headers.soapaction ?? [], types.flatMap(actionsOf)].flat();
+  const actions = named.map((action = "") => action.trim().replace(/^"(.*)"$/, "$1"));
+  return [...new Set(actions.filter(Boolean))];
+}
+
+export async function readMessage(stream: Readable, headers: IncomingHttpHeaders, limits: Limits): Promise<Message> {
+  const type = parseMediaType(headers["content-type"]);
+  if (type.essence !== MULTIPART && !XML_MEDIA_TYPES.includes(type.essence)) {
+    throw unsupportedMediaType(headers["content-type"]);
+  }
+  const reader = new ByteReader(decoded(stream, headers["content-encoding"]));
+  if (type.essence === MULTIPART) {
+    const { root, rootType, attachments } = await readMultipart(reader, type, limits);
+    const text = decodeText(root, rootType.parameters.get("charset"));
+    return { text, actions: distinctActions(headers, [type, rootType]), attachments };
+  }
+  if (Number(headers["content-length"]) > limits.envelopeBytes) throw tooLarge("The envelope", limits.envelopeBytes);
+  const { bytes, ended } = await reader.upTo(limits.envelopeBytes);
+  if (!ended) throw tooLarge("The envelope", limits.envelopeBytes);
+  const text = decodeText(bytes, type.parameters.get("charset"));
+  return { text, actions: distinctActions(headers, [type]), attachments: undefined };
+}
+
+export async function* prepend(head: Buffer, rest: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  yield head;
+  yield* rest;
+}
+
+/** Always in UTF-8. `action` is given for a request, where it may be empty, and not for a reply. */
+export function writeMessage(
+  envelope: string,
+  version: SoapVersion,
+  { action, attachments }: { action?: string; attachments?: Attachments } = {},
+): OutgoingMessage {
+  const actionParameter = version === SOAP12 && action ? `; action=${quotedParameter(action)}` : "";
+  const headers: Record<string, string> = {};
+  if (version === SOAP11 && action !== undefined) headers.soapaction = `"${action}"`;
+  if (!attachments) {
+    headers["content-type"] = `${version.mediaType}; charset=utf-8${actionParameter}`;
+    return { headers, body: Buffer.from(envelope) };
+  }
+  const { contentType, bytes } = writeMultipart(envelope, { essence: version.mediaType, actionParameter }, attachments);
+  headers["content-type"] = contentType;
+  const { rest } = attachments;
+  return { headers, body: rest ? Readable.from(prepend(bytes, rest), { objectMode: false }) : bytes };
+}

@@ -1,0 +1,14 @@
+export const GUILDHALL = "urn:guildhall:1";
+export const XSD = "http://www.w3.org/2001/XMLSchema";
+export const XSI = "http://www.w3.org/2001/XMLSchema-instance";
+export const WSDL = "http://schemas.xmlsoap.org/wsdl/";
+export const WSDL_SOAP11 = "http://schemas.xmlsoap.org/wsdl/soap/";
+export const WSDL_SOAP12 = "http://schemas.xmlsoap.org/wsdl/soap12/";
+export const WSA = "http://www.w3.org/2005/08/addressing";
+export const WSAW = "http://www.w3.org/2006/05/addressing/wsdl";
+export const WSAM = "http://www.w3.org/2007/05/addressing/metadata";
+export const WSSE = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-wssecurity-secext-1.0.xsd";
+export const WSU = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-wssecurity-utility-1.0.xsd";
+export const WST = "http://docs.oasis-open.org/ws-sx/ws-trust/200512";
+export const WSP = "http://www.w3.org/ns/ws-policy";
+export const WSP_2004 = "http://schemas.xmlsoap.org/ws/2004/09/policy";

@@ -1,0 +1,166 @@
+// What a provider's WSDL says about its operations. Nothing is fetched: every import comes with the WSDL.
+import { atField, GuildhallError, quote } from "../errors.js";
+import { parseXml } from "../xml/parse.js";
+import { strictReader } from "../xml/strict.js";
+import {
+  attribute,
+  childrenNamed,
+  clark,
+  elementsOf,
+  is,
+  resolveQName,
+  subtree,
+  type XmlElement,
+} from "../xml/tree.js";
+import { WSAM, WSAW, WSDL, WSDL_SOAP11, WSDL_SOAP12, XSD } from "./namespaces.js";
+
+export interface WsdlDocument {
+  /** A URL, or a path relative to the first document. Imports are matched against it. */
+  readonly location: string;
+  readonly content: string;
+}
+
+export interface WsdlOperation {
+  readonly name: string;
+  /** The Body's children, as `{namespace}local`. */
+  readonly elements: readonly string[];
+  readonly actions: readonly string[];
+  readonly replyAction?: string;
+}
+
+const { optional, refuse, requiredAttribute } = strictReader("wsdl-invalid");
+// Deep enough that "../" in a relative location never reaches the top and merges two names.
+const RELATIVE_BASE = `file:///${"_/".repeat(32)}`;
+
+/** The attribute by which this element names another document, if it is an import. */
+export function importAttribute(uri: string | null, local: string | null): string | undefined {
+  if (uri === WSDL && local === "import") return "location";
+  return uri === XSD && ["import", "include", "redefine"].includes(local ?? "") ? "schemaLocation" : undefined;
+}
+
+export function importsOf(root: XmlElement): { location: string; element: XmlElement }[] {
+  return subtree(root).flatMap((element) => {
+    const name = importAttribute(element.uri, element.local);
+    const location = name && attribute(element, name);
+    return location ? [{ location, element }] : [];
+  });
+}
+
+/** The index of the document that `reference` names when written in `from`, or -1. */
+export function findImport(documents: readonly WsdlDocument[], from: WsdlDocument, reference: string): number {
+  const absolute = (location: string, base = RELATIVE_BASE): string | undefined => URL.parse(location, base)?.href;
+  const wanted = absolute(reference, absolute(from.location));
+  return wanted === undefined ? -1 : documents.findIndex(({ location }) => absolute(location) === wanted);
+}
+
+function soapChild(parent: XmlElement, local: string): XmlElement | undefined {
+  return optional(parent, WSDL_SOAP11, local) ?? optional(parent, WSDL_SOAP12, local);
+}
+
+function actionOf(message: XmlElement | undefined): string | undefined {
+  return message && (attribute(message, "Action", WSAM) ?? attribute(message, "Action", WSAW));
+}
+
+function referenceAt(element: XmlElement, name: string): string {
+  const text = requiredAttribute(element, name);
+  const qname = resolveQName(element, text);
+  if (!qname) throw refuse(element, `The prefix of ${quote(text)} is not declared.`);
+  return clark(qname);
+}
+
+class Definitions {
+  private readonly components = new Map<string, XmlElement>();
+  readonly bindings: XmlElement[] = [];
+
+  add(root: XmlElement): void {
+    const uri = attribute(root, "targetNamespace") ?? "";
+    for (const element of elementsOf(root)) {
+      const local = attribute(element, "name");
+      if (element.uri !== WSDL || local === undefined) continue;
+      this.components.set(`${element.local} ${clark({ uri, local })}`, element);
+      if (element.local === "binding") this.bindings.push(element);
+    }
+  }
+
+  follow(from: XmlElement, name: string, kind: string): XmlElement {
+    const reference = referenceAt(from, name);
+    const found = this.components.get(`${kind} ${reference}`);
+    if (!found) throw refuse(from, `The WSDL has no ${kind} ${quote(reference)}.`);
+    return found;
+  }
+}
+
+function documentElements(
+  definitions: Definitions,
+  input: XmlElement,
+  body: XmlElement | undefined,
+  bound: XmlElement,
+): string[] {
+  const listed = body && attribute(body, "parts")?.split(/\s+/);
+  const inHeaders = elementsOf(bound)
+    .filter((child) => child.local === "header" && referenceAt(child, "message") === referenceAt(input, "message"))
+    .map((header) => attribute(header, "part"));
+  return childrenNamed(definitions.follow(input, "message", "message"), WSDL, "part").flatMap((part) => {
+    const name = requiredAttribute(part, "name");
+    if (listed ? !listed.includes(name) : inHeaders.includes(name)) return [];
+    return [attribute(part, "element") === undefined ? name : referenceAt(part, "element")];
+  });
+}
+
+function boundOperations(definitions: Definitions, binding: XmlElement): WsdlOperation[] {
+  const soapBinding = soapChild(binding, "binding");
+  if (!soapBinding) return [];
+  const portType = definitions.follow(binding, "type", "portType");
+  const namespace = attribute(portType.parent ?? portType, "targetNamespace") ?? "";
+  return childrenNamed(binding, WSDL, "operation").flatMap((bound) => {
+    const name = requiredAttribute(bound, "name");
+    const abstract = childrenNamed(portType, WSDL, "operation").filter((each) => attribute(each, "name") === name);
+    if (abstract.length === 0) throw refuse(bound, `The portType has no operation ${quote(name)}.`);
+    const soapOperation = soapChild(bound, "operation");
+    const style = (soapOperation && attribute(soapOperation, "style")) ?? attribute(soapBinding, "style");
+    const boundInput = optional(bound, WSDL, "input") ?? bound;
+    const body = soapChild(boundInput, "body");
+    return abstract.flatMap((operation) => {
+      const input = optional(operation, WSDL, "input");
+      if (!input) return [];
+      const elements =
+        style === "rpc"
+          ? [clark({ uri: (body && attribute(body, "namespace")) ?? namespace, local: name })]
+          : documentElements(definitions, input, body, boundInput);
+      const actions = [soapOperation && attribute(soapOperation, "soapAction"), actionOf(input)];
+      const replyAction = actionOf(optional(operation, WSDL, "output"));
+      return [{ name, elements, actions: actions.filter((action): action is string => !!action), replyAction }];
+    });
+  });
+}
+
+/** Reads a WSDL 1.1, given first, and the documents that it imports. */
+export function readWsdlOperations(documents: readonly WsdlDocument[]): WsdlOperation[] {
+  const definitions = new Definitions();
+  documents.forEach((document, index) =>
+    atField(`wsdl[${index}]`, () => {
+      const root = parseXml(document.content);
+      if (is(root, WSDL, "definitions")) definitions.add(root);
+      else if (index === 0 || !is(root, XSD, "schema")) {
+        throw refuse(root, `${quote(document.location)} is not a WSDL 1.1${index > 0 ? " or an XML Schema" : ""}.`);
+      }
+      for (const { location, element } of importsOf(root)) {
+        if (findImport(documents, document, location) < 0) {
+          throw refuse(element, `The import ${quote(location)} was not given with the WSDL.`);
+        }
+      }
+    }),
+  );
+  // The bindings for SOAP 1.1 and 1.2 repeat each operation.
+  const merged = new Map<string, WsdlOperation>();
+  for (const operation of atField("wsdl", () => definitions.bindings.flatMap((b) => boundOperations(definitions, b)))) {
+    const key = [operation.name, ...operation.elements].join(" ");
+    merged.set(key, {
+      ...operation,
+      actions: [...new Set([...(merged.get(key)?.actions ?? []), ...operation.actions])],
+    });
+  }
+  if (merged.size === 0)
+    throw new GuildhallError("wsdl-invalid", "The WSDL binds no operation to SOAP.", { field: "wsdl" });
+  return [...merged.values()];
+}

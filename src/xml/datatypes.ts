@@ -1,0 +1,30 @@
+import { trimSpace } from "./tree.js";
+
+const DATE_TIME = /^(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d)(?:\.(\d{1,12}))?(Z|[+-]\d\d:\d\d)?$/;
+
+/** An xs:dateTime in milliseconds. Without a zone it is UTC, as SAML and WS-Security require. */
+export function parseDateTime(text: string): number | undefined {
+  const [, date, time, fraction = "", zone = "Z"] = DATE_TIME.exec(trimSpace(text)) ?? [];
+  if (!date) return undefined;
+  const instant = Date.parse(`${date}T${time}.${fraction.padEnd(3, "0").slice(0, 3)}${zone}`);
+  // Date.parse moves 30 February into March.
+  return Number.isNaN(instant) || !new Date(date).toISOString().startsWith(date) ? undefined : instant;
+}
+
+export function formatDateTime(instant: number): string {
+  return new Date(instant).toISOString();
+}
+
+export function parseBoolean(text: string): boolean | undefined {
+  const value = trimSpace(text);
+  if (value === "true" || value === "1") return true;
+  return value === "false" || value === "0" ? false : undefined;
+}
+
+/** Buffer.from skips what it does not understand; this refuses it. */
+export function parseBase64(text: string): Buffer | undefined {
+  const compact = text.replace(/[ \t\r\n]+/g, "");
+  return compact.length % 4 === 0 && /^[A-Za-z0-9+/]*={0,2}$/.test(compact)
+    ? Buffer.from(compact, "base64")
+    : undefined;
+}
