@@ -1,0 +1,31 @@
+import { GuildhallError } from "../errors.js";
+import type { Envelope } from "../soap/envelope.js";
+import { GUILDHALL } from "../soap/namespaces.js";
+import { readElement, writeElement } from "../soap/schema.js";
+import { is, type XmlElement } from "../xml/tree.js";
+import type { Markup } from "../xml/write.js";
+import { Id } from "./types.js";
+
+const CLAIMED_IDENTITY = "ClaimedIdentity";
+
+/** The HTTP header that names the audit record of a reply. */
+export const DECISION_HEADER = "guildhall-decision-id";
+
+export function isGuildhallHeader(block: XmlElement): boolean {
+  return block.uri.startsWith("urn:guildhall:");
+}
+
+export function isClaimedIdentity(block: XmlElement): boolean {
+  return is(block, GUILDHALL, CLAIMED_IDENTITY);
+}
+
+/** Which of a principal's identities the caller wants to act under. */
+export function readClaimedIdentity({ headerBlocks, source }: Envelope): string | undefined {
+  const [block, second] = headerBlocks.filter(isClaimedIdentity);
+  if (second) throw new GuildhallError("security-invalid", "The request claims more than one identity.");
+  return block && readElement(Id, block, source, { field: CLAIMED_IDENTITY });
+}
+
+export function writeClaimedIdentity(id: string): Markup {
+  return writeElement(GUILDHALL, CLAIMED_IDENTITY, Id, id);
+}

@@ -1,0 +1,202 @@
+// Every management operation, by endpoint. `npm run generate` writes wsdl/ and the reference from this file.
+import type { Contract, InputOf, ResultOf } from "../soap/contract.js";
+import { boolean, complex, dateTime, embeddedXml, list, optional, string } from "../soap/schema.js";
+import { change, flag, type ManagementOperation, page, PAGING, read } from "./operation.js";
+import * as types from "./types.js";
+import { Id, Label, Name, PolicyNode, Reason, Status, Uri } from "./types.js";
+
+const vo = Name;
+/** Without a VO, an operation concerns the installation, and is the operator's. */
+const voOrInstallation = optional(Name);
+/** `issuer` is needed only where two members share an id. */
+const MEMBER = { vo, id: Id, issuer: optional(Uri) };
+const SEARCH = { search: optional(Label), status: optional(Status) };
+
+const registry = {
+  ListMembers: read(
+    "manager",
+    "Searches the members by id, name or e-mail, status, role and issuer.",
+    { vo, ...SEARCH, role: optional(Label), issuer: optional(Uri), ...PAGING },
+    page("member", types.Member),
+  ),
+  GetMember: read("manager", "Gives one member's profile and status.", MEMBER, types.Member),
+  ListServices: read(
+    "member",
+    "Searches the services by name or description, status and provider.",
+    { vo, ...SEARCH, provider: optional(Name), ...PAGING },
+    page("service", types.Service),
+  ),
+  GetService: read("member", "Gives one service's profile and status.", { vo, name: Name }, types.Service),
+};
+
+const manager = {
+  WhoAmI: read(
+    "authenticated",
+    "Gives the caller's identity and, with a VO, their membership.",
+    { vo: voOrInstallation },
+    complex("Caller", { identity: types.Identity, operator: boolean, member: optional(types.Member) }),
+  ),
+  CreateVo: change("operator", "Creates a VO, with its signing key.", { vo, description: optional(Reason) }),
+  DeleteVo: change("operator", "Deletes a VO and all that is in it. Its audit records are kept.", { vo }),
+  ListVos: read("operator", "Lists the VOs.", PAGING, page("vo", types.Vo)),
+  ApplyVo: change("manager", "Makes a VO match a document, in one transaction. For the operator, creates it.", {
+    ...types.VoDocument.fields,
+    prune: flag,
+    dryRun: flag,
+  }),
+  ExportVo: read("manager", "Gives the document that a VO matches, without credentials.", { vo }, types.VoDocument),
+  TrustIssuer: change("manager", "Trusts an issuer, or changes its keys and scopes.", {
+    vo: voOrInstallation,
+    ...types.IssuerSpec.fields,
+  }),
+  DistrustIssuer: change("manager", "Stops trusting an issuer.", { vo: voOrInstallation, entityId: Uri }),
+  ListIssuers: read(
+    "manager",
+    "Lists the trusted issuers.",
+    { vo: voOrInstallation, ...PAGING },
+    page("issuer", types.IssuerSpec),
+  ),
+  DefineRole: change("manager", "Adds or changes a role.", { vo, ...types.RoleSpec.fields }),
+  RemoveRole: change("manager", "Removes a role that no one holds or inherits.", { vo, name: Label }),
+  ListRoles: read("member", "Lists the roles.", { vo, ...PAGING }, page("roleSpec", types.RoleSpec)),
+  AddMember: change("manager", "Adds a member. Without `issuer`, the id's scope selects it.", {
+    ...MEMBER,
+    ...types.MEMBER_SETTINGS,
+  }),
+  UpdateMember: change("manager", "Changes a member's profile, roles, rights or expiry.", {
+    ...MEMBER,
+    ...types.MEMBER_SETTINGS,
+  }),
+  SuspendMember: change("manager", "Suspends a member, from the next call on.", {
+    ...MEMBER,
+    reason: optional(Reason),
+  }),
+  RestoreMember: change("manager", "Lifts a member's suspension.", MEMBER),
+  RemoveMember: change("manager", "Removes a member.", MEMBER),
+  AllowEndpoint: change("operator", "Lets a VO, or one provider in it, register endpoints under a URL.", {
+    vo,
+    ...types.AllowedEndpoint.fields,
+  }),
+  DisallowEndpoint: change("operator", "Removes an entry from the allow-list, which stops the calls that need it.", {
+    vo,
+    url: Uri,
+    provider: optional(Name),
+  }),
+  ListAllowedEndpoints: read(
+    "provider",
+    "Lists the allow-list's entries.",
+    { vo, ...PAGING },
+    page("allowedEndpoint", types.AllowedEndpoint),
+  ),
+  Authorize: read(
+    "provider",
+    "Decides a call, and records it, for an enforcement point elsewhere.",
+    { vo, service: Name, operation: Label, token: embeddedXml, claimedIdentity: optional(Id) },
+    complex("Authorization", {
+      decisionId: string,
+      permitted: boolean,
+      code: optional(string),
+      reason: string,
+      identity: optional(types.Identity),
+      roles: optional(types.Roles),
+    }),
+  ),
+};
+
+const provider = {
+  RegisterService: change("provider", "Registers a service, or changes it.", { vo, ...types.ServiceSpec.fields }),
+  SuspendService: change("provider", "Refuses all calls to a service.", { vo, name: Name, reason: optional(Reason) }),
+  RestoreService: change("provider", "Lifts a service's suspension.", { vo, name: Name }),
+  RemoveService: change("provider", "Removes a service and its policies.", { vo, name: Name }),
+};
+
+const policy = {
+  AttachPolicy: change("provider", "Attaches a policy at a node, in place of the one with the same name.", {
+    vo: voOrInstallation,
+    ...types.PolicySpec.fields,
+  }),
+  DetachPolicy: change("provider", "Detaches a policy.", {
+    vo: voOrInstallation,
+    at: PolicyNode,
+    name: optional(Name),
+  }),
+  ListPolicies: read(
+    "provider",
+    "Lists the attached policies.",
+    { vo: voOrInstallation, at: optional(PolicyNode), ...PAGING },
+    page("policy", types.PolicySpec),
+  ),
+  GetEffectivePolicy: read(
+    "provider",
+    "Merges the policies on the path to a service or an operation.",
+    { vo, at: PolicyNode },
+    complex("EffectivePolicy", { guarded: boolean, nodes: list("node", string), document: embeddedXml }),
+  ),
+};
+
+const ACCOUNT = { identities: optional(types.Identities), ...types.PROFILE, operator: flag, disabled: flag };
+/** `deletedVo` is the id of a VO that no longer exists. */
+const AUDIT_SCOPE = { vo: voOrInstallation, deletedVo: optional(Label) };
+
+const a4c = {
+  CreateAccount: change(
+    "operator",
+    "Creates a local account. Its identity is its user name, unless others are given.",
+    {
+      username: Label,
+      password: string,
+      ...ACCOUNT,
+    },
+  ),
+  UpdateAccount: change("operator", "Changes an account. A new password, or disabling it, ends its tokens.", {
+    username: Label,
+    password: optional(string),
+    ...ACCOUNT,
+  }),
+  RemoveAccount: change("operator", "Removes an account whose identities are members nowhere.", { username: Label }),
+  ListAccounts: read("operator", "Lists the local accounts.", PAGING, page("account", types.Account)),
+  ChangePassword: change("authenticated", "Changes the caller's own password, and ends their tokens.", {
+    oldPassword: string,
+    newPassword: string,
+  }),
+  ListAuditRecords: read(
+    "manager",
+    "Lists audit records, the newest first.",
+    {
+      ...AUDIT_SCOPE,
+      id: optional(Label),
+      kind: optional(types.AuditKind),
+      outcome: optional(types.Outcome),
+      action: optional(Label),
+      actor: optional(Id),
+      target: optional(PolicyNode),
+      since: optional(dateTime),
+      until: optional(dateTime),
+      ...PAGING,
+    },
+    page("record", types.AuditRecord),
+  ),
+  VerifyAudit: read(
+    "manager",
+    "Checks the hash chains of a VO's audit records or, without a VO, of all.",
+    AUDIT_SCOPE,
+    types.AuditVerdict,
+  ),
+};
+
+export const OPERATIONS = { ...registry, ...manager, ...provider, ...policy, ...a4c } satisfies Record<
+  string,
+  ManagementOperation
+>;
+
+export const CONTRACTS: readonly Contract[] = [
+  { name: "registry", serviceName: "ParticipantRegistry", operations: registry },
+  { name: "manager", serviceName: "VoManager", operations: manager },
+  { name: "provider", serviceName: "Provider", operations: provider },
+  { name: "policy", serviceName: "PolicyManager", operations: policy },
+  { name: "a4c", serviceName: "A4C", operations: a4c, trust: true },
+];
+
+export type OperationName = keyof typeof OPERATIONS;
+export type Input<N extends OperationName> = InputOf<(typeof OPERATIONS)[N]>;
+export type Result<N extends OperationName> = ResultOf<(typeof OPERATIONS)[N]>;

@@ -1,0 +1,199 @@
+import {
+  boolean,
+  clearable,
+  complex,
+  dateTime,
+  embeddedXml,
+  enumeration,
+  type Infer,
+  integer,
+  list,
+  optional,
+  string,
+  token,
+} from "../soap/schema.js";
+import { flag } from "./operation.js";
+
+/** Stands for this installation's A4C wherever an issuer is named, so that a new public URL loses no member. */
+export const LOCAL_ISSUER = "local";
+
+export const NAME_PATTERN = "[A-Za-z0-9][A-Za-z0-9._\\-]*";
+export const MAX_ID_LENGTH = 512;
+export const MAX_URI_LENGTH = 1024;
+
+export const Name = token("Name", 64, {
+  pattern: NAME_PATTERN,
+  expected: "a name of letters, digits, '.', '_' and '-'",
+});
+export const Label = token("Label", 256);
+export const Id = token("Id", MAX_ID_LENGTH);
+export const Uri = token("Uri", MAX_URI_LENGTH);
+export const Reason = token("Reason", 1024);
+export const Status = enumeration("Status", ["active", "suspended", "expired"]);
+export type Status = Infer<typeof Status>;
+
+export const Roles = list("role", Label);
+const Providers = list("provider", Name);
+const Certificates = list("certificate", string);
+const AttributeNames = list("attributeName", Uri);
+
+export const Identity = complex("Identity", { issuer: Uri, id: Id });
+export type Identity = Infer<typeof Identity>;
+
+export const Vo = complex("Vo", { name: Name, id: string, description: optional(Reason), created: dateTime });
+export type Vo = Infer<typeof Vo>;
+
+// In a Spec, an absent value leaves the stored one as it is.
+
+export const IssuerSpec = complex("IssuerSpec", {
+  entityId: Uri,
+  certificates: optional(Certificates),
+  scopes: optional(list("scope", Label)),
+  audiences: optional(list("audience", Uri)),
+  legacy: flag,
+});
+export type IssuerSpec = Infer<typeof IssuerSpec>;
+
+export const RoleSpec = complex("RoleSpec", { name: Label, inherits: optional(Roles), description: clearable(Reason) });
+export type RoleSpec = Infer<typeof RoleSpec>;
+
+export const PROFILE = {
+  name: clearable(Label),
+  email: clearable(token("Email", 254, { pattern: "[^@ ]+@[^@ ]+", expected: "an e-mail address" })),
+};
+
+export const MEMBER_SETTINGS = {
+  ...PROFILE,
+  roles: optional(Roles),
+  manager: flag,
+  providers: optional(Providers),
+  expires: clearable(dateTime),
+};
+
+/** `suspended` is a reason. Leaving it out lifts no suspension. */
+export const MemberSpec = complex("MemberSpec", {
+  id: Id,
+  issuer: Uri,
+  ...MEMBER_SETTINGS,
+  suspended: optional(Reason),
+});
+export type MemberSpec = Infer<typeof MemberSpec>;
+
+export const Member = complex("Member", {
+  id: Id,
+  issuer: Uri,
+  name: optional(Label),
+  email: optional(string),
+  roles: Roles,
+  manager: boolean,
+  providers: Providers,
+  expires: optional(dateTime),
+  status: Status,
+  suspended: optional(Reason),
+  created: dateTime,
+});
+export type Member = Infer<typeof Member>;
+
+const Login = complex("Login", { username: Label, password: string });
+
+/** What the Service Agent presents to the provider. It can be set, and never read back. */
+export const Credentials = complex("Credentials", {
+  basic: optional(Login),
+  usernameToken: optional(Login),
+  tls: optional(complex("ClientCertificate", { certificate: string, key: string })),
+});
+export type Credentials = Infer<typeof Credentials>;
+
+export const ServiceSpec = complex("ServiceSpec", {
+  name: Name,
+  endpoint: optional(Uri),
+  provider: clearable(Name),
+  description: clearable(Reason),
+  wsdl: optional(list("document", complex("WsdlDocument", { location: Uri, content: string }))),
+  release: optional(AttributeNames),
+  timeoutSeconds: clearable(integer(1, 3600)),
+  caCertificates: optional(Certificates),
+  credentials: clearable(Credentials),
+  suspended: optional(Reason),
+});
+export type ServiceSpec = Infer<typeof ServiceSpec>;
+
+/** Only those who manage a service see its `endpoint` and which `credentials` it has. */
+export const Service = complex("Service", {
+  name: Name,
+  url: Uri,
+  provider: optional(Name),
+  description: optional(Reason),
+  status: Status,
+  suspended: optional(Reason),
+  operations: optional(list("operation", string)),
+  endpoint: optional(Uri),
+  credentials: optional(list("credential", string)),
+});
+export type Service = Infer<typeof Service>;
+
+/** A node of the policy tree: `/`, `provider:NAME`, `SERVICE` or `SERVICE/OPERATION`. */
+export const PolicyNode = token("PolicyNode", 330);
+
+/** `name` tells apart several policies at one node. */
+export const PolicySpec = complex("PolicySpec", { at: PolicyNode, name: optional(Name), document: embeddedXml });
+export type PolicySpec = Infer<typeof PolicySpec>;
+
+export const AllowedEndpoint = complex("AllowedEndpoint", {
+  url: Uri,
+  provider: optional(Name),
+  networks: optional(list("network", Label)),
+});
+export type AllowedEndpoint = Infer<typeof AllowedEndpoint>;
+
+export const VO_CONTENT = {
+  description: clearable(Reason),
+  issuers: optional(list("issuer", IssuerSpec)),
+  roles: optional(list("roleSpec", RoleSpec)),
+  members: optional(list("memberSpec", MemberSpec)),
+  allowedEndpoints: optional(list("allowedEndpoint", AllowedEndpoint)),
+  services: optional(list("serviceSpec", ServiceSpec)),
+  policies: optional(list("policy", PolicySpec)),
+};
+
+export const VoDocument = complex("VoDocument", { vo: Name, ...VO_CONTENT });
+export type VoDocument = Infer<typeof VoDocument>;
+
+export const Identities = list("identity", Id);
+
+export const Account = complex("Account", {
+  username: Label,
+  identities: Identities,
+  name: optional(Label),
+  email: optional(string),
+  operator: boolean,
+  disabled: boolean,
+  created: dateTime,
+});
+export type Account = Infer<typeof Account>;
+
+export const AuditKind = enumeration("AuditKind", ["call", "login", "read", "change"]);
+export const Outcome = enumeration("Outcome", ["permit", "deny"]);
+
+export const AuditRecord = complex("AuditRecord", {
+  id: string,
+  time: dateTime,
+  kind: AuditKind,
+  action: string,
+  outcome: Outcome,
+  code: optional(string),
+  actor: optional(Identity),
+  target: optional(string),
+  reason: optional(string),
+  /** JSON: the facts that the decision rested on, or the changes made. */
+  facts: string,
+});
+export type AuditRecord = Infer<typeof AuditRecord>;
+
+export const AuditVerdict = complex("AuditVerdict", {
+  intact: boolean,
+  records: integer(),
+  chains: list("chain", complex("AuditChain", { vo: string, writer: string, records: integer(), hash: string })),
+  problems: list("problem", string),
+});
+export type AuditVerdict = Infer<typeof AuditVerdict>;
