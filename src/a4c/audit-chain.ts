@@ -1,0 +1,109 @@
+// Records are chained per VO and writer. The chain covers a salted hash of the facts, so that personal data can be
+// erased from a record without breaking it. Each chain's last link is signed: its checkpoint.
+import { hash, type KeyObject, randomUUID, sign, verify } from "node:crypto";
+import type { AuditRecord, Identity } from "../contracts/types.js";
+import { printable } from "../xml/write.js";
+
+export interface AuditEntry {
+  readonly id: string;
+  readonly voId: string;
+  readonly time: number;
+  readonly kind: AuditRecord["kind"];
+  readonly action: string;
+  readonly outcome: AuditRecord["outcome"];
+  readonly code?: string;
+  readonly actor?: Identity;
+  readonly target?: string;
+  readonly reason?: string;
+  readonly facts: object;
+}
+
+/** The column names are those of the table, so that rows go to and from SQL as they are. */
+export interface AuditRow {
+  vo_id: string;
+  id: string;
+  writer: string;
+  sequence: number;
+  time: string;
+  kind: AuditRecord["kind"];
+  action: string;
+  outcome: AuditRecord["outcome"];
+  code: string | null;
+  actor_issuer: string | null;
+  actor_id: string | null;
+  target: string | null;
+  reason: string | null;
+  facts: string;
+  salt: string;
+  facts_hash: string;
+  hash: string;
+}
+
+export interface ChainHead {
+  readonly vo_id: string;
+  readonly writer: string;
+  readonly sequence: number;
+  readonly hash: string;
+}
+
+export interface Checkpoint extends ChainHead {
+  readonly signature: string;
+}
+
+function digest(values: readonly unknown[]): string {
+  return hash("sha256", JSON.stringify(values), "base64");
+}
+
+export function factsHash(row: Omit<AuditRow, "facts_hash" | "hash">): string {
+  return digest([row.salt, row.actor_issuer, row.actor_id, row.target, row.reason, row.facts]);
+}
+
+export function linkHash(previous: string, row: Omit<AuditRow, "hash">): string {
+  const { vo_id, writer, sequence, id, time, kind, action, outcome, code, facts_hash } = row;
+  return digest([previous, vo_id, writer, sequence, id, time, kind, action, outcome, code, facts_hash]);
+}
+
+export function emptyChain(voId: string, writer: string): ChainHead {
+  return { vo_id: voId, writer, sequence: 0, hash: "" };
+}
+
+// One character that PostgreSQL cannot store would fail a whole batch.
+const storable = (text: string | undefined): string | null => (text === undefined ? null : printable(text));
+
+export function link(head: ChainHead, entry: AuditEntry): AuditRow {
+  const row: AuditRow = {
+    vo_id: head.vo_id,
+    id: entry.id,
+    writer: head.writer,
+    sequence: head.sequence + 1,
+    time: new Date(entry.time).toISOString(),
+    kind: entry.kind,
+    action: entry.action,
+    outcome: entry.outcome,
+    code: entry.code ?? null,
+    actor_issuer: storable(entry.actor?.issuer),
+    actor_id: storable(entry.actor?.id),
+    target: storable(entry.target),
+    reason: storable(entry.reason),
+    facts: printable(JSON.stringify(entry.facts)),
+    salt: randomUUID(),
+    facts_hash: "",
+    hash: "",
+  };
+  row.facts_hash = factsHash(row);
+  row.hash = linkHash(head.hash, row);
+  return row;
+}
+
+function checkpointBytes({ vo_id, writer, sequence, hash }: ChainHead): Buffer {
+  return Buffer.from(JSON.stringify([vo_id, writer, sequence, hash]));
+}
+
+export function checkpointOf(head: ChainHead, key: KeyObject): Checkpoint {
+  const { vo_id, writer, sequence, hash } = head;
+  return { vo_id, writer, sequence, hash, signature: sign(null, checkpointBytes(head), key).toString("base64") };
+}
+
+export function isSigned(checkpoint: Checkpoint, key: KeyObject): boolean {
+  return verify(null, checkpointBytes(checkpoint), key, Buffer.from(checkpoint.signature, "base64"));
+}

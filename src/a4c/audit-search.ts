@@ -1,0 +1,55 @@
+import type { Input } from "../contracts/index.js";
+import { DEFAULT_PAGE_SIZE, type Page } from "../contracts/operation.js";
+import type { AuditRecord } from "../contracts/types.js";
+import type { Db } from "../store/database.js";
+import { badCursor, mapPage, toPage } from "../store/table.js";
+import type { AuditRow } from "./audit-chain.js";
+
+/** A row as pg returns it. */
+export type StoredAuditRow = Omit<AuditRow, "time" | "sequence"> & { position: string; sequence: string; time: Date };
+
+export const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
+
+function toRecord(row: StoredAuditRow): AuditRecord {
+  const { id, time, kind, action, outcome, facts } = row;
+  return {
+    id,
+    time,
+    kind,
+    action,
+    outcome,
+    code: row.code ?? undefined,
+    actor: row.actor_id && row.actor_issuer ? { issuer: row.actor_issuer, id: row.actor_id } : undefined,
+    target: row.target ?? undefined,
+    reason: row.reason ?? undefined,
+    facts,
+  };
+}
+
+export async function searchAudit(db: Db, voId: string, filter: Input<"ListAuditRecords">): Promise<Page<AuditRecord>> {
+  const { limit = DEFAULT_PAGE_SIZE, after } = filter;
+  if (after !== undefined && !/^\d{1,18}$/.test(after)) throw badCursor();
+  if (filter.id !== undefined && !UUID.test(filter.id)) return { items: [] };
+  const conditions = Object.entries({
+    "vo_id = ?": voId,
+    "id = ?": filter.id,
+    "kind = ?": filter.kind,
+    "outcome = ?": filter.outcome,
+    "action = ?": filter.action,
+    "actor_id = ?": filter.actor,
+    // A service, with all its operations.
+    "starts_with(target || '/', ? || '/')": filter.target,
+    "time >= ?": filter.since,
+    "time < ?": filter.until,
+    "position < ?": after,
+  }).filter(([, value]) => value !== undefined);
+  const where = conditions.map(([sql], index) => sql.replace("?", () => `$${index + 1}`)).join(" AND ");
+  const rows = await db.query<StoredAuditRow[]>(
+    `SELECT * FROM audit_record WHERE ${where} ORDER BY position DESC LIMIT ${limit + 1}`,
+    conditions.map(([, value]) => value),
+  );
+  return mapPage(
+    toPage(rows, limit, ({ position }) => position),
+    toRecord,
+  );
+}

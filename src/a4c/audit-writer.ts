@@ -1,0 +1,138 @@
+import { type KeyObject, randomUUID } from "node:crypto";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { type Db, INSTALLATION, lock, type Transaction } from "../store/database.js";
+import { type FactVersion, STALE_FACTS, versionParameters } from "../store/facts.js";
+import {
+  type AuditEntry,
+  type AuditRow,
+  type ChainHead,
+  type Checkpoint,
+  checkpointOf,
+  emptyChain,
+  isSigned,
+  link,
+} from "./audit-chain.js";
+
+interface Waiting {
+  readonly entry: AuditEntry;
+  readonly versions: readonly FactVersion[];
+  readonly resolve: (stale: FactVersion[]) => void;
+  readonly reject: (error: unknown) => void;
+}
+
+const MAX_BATCH = 500;
+const MAX_WAITING = 10_000;
+/** The writer of the records that commit with their change. */
+const CHANGES = INSTALLATION;
+
+const COLUMNS = `vo_id, id, writer, sequence, time, kind, action, outcome, code, actor_issuer, actor_id, target, reason,
+  facts, salt, facts_hash, hash`;
+
+// All or nothing, because each record's hash depends on the one before it.
+const COMMIT = `
+  WITH stale AS (${STALE_FACTS}),
+  records AS (
+    INSERT INTO audit_record (${COLUMNS})
+    SELECT ${COLUMNS} FROM json_populate_recordset(NULL::audit_record, $3) WHERE NOT EXISTS (SELECT FROM stale)
+  ),
+  checkpoints AS (
+    INSERT INTO audit_checkpoint
+    SELECT * FROM json_populate_recordset(NULL::audit_checkpoint, $4) WHERE NOT EXISTS (SELECT FROM stale)
+    ON CONFLICT (vo_id, writer) DO UPDATE
+    SET sequence = excluded.sequence, hash = excluded.hash, signature = excluded.signature
+  )
+  SELECT key FROM stale`;
+
+/** Commits the records of concurrent decisions in one statement, which also checks that their facts still stand. */
+export class AuditWriter {
+  private writer = randomUUID();
+  private readonly heads = new Map<string, ChainHead>();
+  private readonly waiting: Waiting[] = [];
+  private draining: Promise<void> | undefined;
+
+  constructor(
+    private readonly db: Db,
+    private readonly key: KeyObject,
+  ) {}
+
+  /** Resolves to nothing once the record is durable, or to the stale facts if it was not written. */
+  commit(entry: AuditEntry, versions: readonly FactVersion[]): Promise<FactVersion[]> {
+    if (this.waiting.length >= MAX_WAITING) return Promise.reject(new Error("Too many audit records are waiting"));
+    return new Promise((resolve, reject) => {
+      this.waiting.push({ entry, versions, resolve, reject });
+      this.draining ??= this.drain();
+    });
+  }
+
+  /** Writes the record of a change in that change's transaction. */
+  async append({ db }: Transaction, entry: AuditEntry): Promise<void> {
+    await lock(db, `audit ${entry.voId}`);
+    const [stored] = await db.query<Checkpoint[]>(
+      `SELECT vo_id, writer, sequence::float8, hash, signature FROM audit_checkpoint WHERE vo_id = $1 AND writer = $2`,
+      [entry.voId, CHANGES],
+    );
+    // Building on a forged checkpoint would sign it. Starting again leaves a break that verification reports.
+    const head = stored && isSigned(stored, this.key) ? stored : emptyChain(entry.voId, CHANGES);
+    const row = link(head, entry);
+    await this.write(db, [], [row], [row]);
+  }
+
+  async idle(): Promise<void> {
+    await this.draining;
+  }
+
+  private async drain(): Promise<void> {
+    // Decisions that finish in this turn of the event loop share the statement.
+    await nextTurn();
+    while (this.waiting.length > 0) {
+      let batch = this.waiting.splice(0, MAX_BATCH);
+      try {
+        while (batch.length > 0) batch = await this.attempt(batch);
+      } catch (error) {
+        // The batch may or may not have committed, so these chains cannot be continued.
+        this.writer = randomUUID();
+        this.heads.clear();
+        for (const { reject } of batch) reject(error);
+      }
+    }
+    this.draining = undefined;
+  }
+
+  /** Returns the decisions that were held back only by the stale facts of others. */
+  private async attempt(batch: readonly Waiting[]): Promise<Waiting[]> {
+    const heads = new Map<string, ChainHead>();
+    const rows = batch.map(({ entry }) => {
+      const { voId } = entry;
+      const row = link(heads.get(voId) ?? this.heads.get(voId) ?? emptyChain(voId, this.writer), entry);
+      heads.set(voId, row);
+      return row;
+    });
+    const versions = [...new Set(batch.flatMap((waiting) => waiting.versions))];
+    const staleKeys = await this.write(this.db, versions, rows, [...heads.values()]);
+    if (staleKeys.size === 0) {
+      for (const [voId, head] of heads) this.heads.set(voId, head);
+      for (const { resolve } of batch) resolve([]);
+      return [];
+    }
+    return batch.filter(({ versions: own, resolve }) => {
+      const stale = own.filter(({ key }) => staleKeys.has(key));
+      if (stale.length > 0) resolve(stale);
+      return stale.length === 0;
+    });
+  }
+
+  private async write(
+    db: Db,
+    versions: readonly FactVersion[],
+    rows: readonly AuditRow[],
+    heads: readonly ChainHead[],
+  ): Promise<Set<string>> {
+    const checkpoints = heads.map((head) => checkpointOf(head, this.key));
+    const stale = await db.query<{ key: string }[]>(COMMIT, [
+      ...versionParameters(versions),
+      JSON.stringify(rows),
+      JSON.stringify(checkpoints),
+    ]);
+    return new Set(stale.map(({ key }) => key));
+  }
+}

@@ -1,0 +1,83 @@
+import ipaddr from "ipaddr.js";
+import { GuildhallError } from "../errors.js";
+import type { Db } from "../store/database.js";
+import type { SecretBox } from "../store/secret-box.js";
+
+const WINDOW_SECONDS = 900;
+/** Failures allowed in one window. One address is stopped long before it could lock a user out everywhere. */
+export const MAX_FAILURES = { userAtAddress: 5, address: 100, user: 50 };
+
+/** One IPv6 client has a whole /64 to choose from. */
+function networkOf(address: string): string {
+  if (!ipaddr.isValid(address)) return address;
+  const bytes = ipaddr.process(address).toByteArray();
+  return bytes.slice(0, 8).join(".");
+}
+
+/** Counts failed logins in the database, for all nodes, whether or not the user exists. */
+export class LoginThrottle {
+  private readonly turns = new Map<string, Promise<unknown>>();
+
+  constructor(
+    private readonly db: Db,
+    private readonly box: SecretBox,
+  ) {}
+
+  /** `check` gives undefined for a wrong password. */
+  attempt<T>(username: string, address: string, check: () => Promise<T | undefined>): Promise<T | undefined> {
+    // An attempt counts as a failure until it succeeds. Taking turns keeps good logins that come at once under the limit.
+    const result = (this.turns.get(username) ?? Promise.resolve()).then(() => this.count(username, address, check));
+    const turn = result.catch(() => {});
+    this.turns.set(username, turn);
+    void turn.then(() => this.turns.get(username) === turn && this.turns.delete(username));
+    return result;
+  }
+
+  private async count<T>(
+    username: string,
+    address: string,
+    check: () => Promise<T | undefined>,
+  ): Promise<T | undefined> {
+    const network = networkOf(address);
+    // People type passwords into the name field, so names are not stored.
+    const counters = [
+      { key: this.box.pseudonym("login", username, network), max: MAX_FAILURES.userAtAddress },
+      { key: this.box.pseudonym("login address", network), max: MAX_FAILURES.address },
+      { key: this.box.pseudonym("login user", username), max: MAX_FAILURES.user },
+    ];
+    const charged: string[] = [];
+    for (const { key, max } of counters) {
+      const { failures, wait } = await this.charge(key);
+      charged.push(key);
+      if (failures > max) {
+        await this.refund(charged);
+        throw new GuildhallError("login-throttled", `Too many logins have failed. Try again in ${wait} seconds.`, {
+          retryAfterSeconds: wait,
+        });
+      }
+    }
+    const result = await check();
+    if (result === undefined)
+      await this.db.query("DELETE FROM login_attempt WHERE expires < now() - interval '1 hour'");
+    else await this.refund(charged);
+    return result;
+  }
+
+  private async charge(key: string): Promise<{ failures: number; wait: number }> {
+    const [row] = await this.db.query<[{ failures: number; wait: number }]>(
+      `INSERT INTO login_attempt AS old VALUES ($1, 1, now() + make_interval(secs => $2))
+       ON CONFLICT (key) DO UPDATE SET
+         failures = CASE WHEN old.expires < now() THEN 1 ELSE old.failures + 1 END,
+         expires = CASE WHEN old.expires < now() OR old.failures = 0 THEN excluded.expires ELSE old.expires END
+       RETURNING failures, ceil(extract(epoch FROM expires - now()))::integer AS wait`,
+      [key, WINDOW_SECONDS],
+    );
+    return row;
+  }
+
+  private async refund(keys: readonly string[]): Promise<void> {
+    for (const key of keys) {
+      await this.db.query("UPDATE login_attempt SET failures = greatest(failures - 1, 0) WHERE key = $1", [key]);
+    }
+  }
+}

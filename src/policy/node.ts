@@ -1,0 +1,40 @@
+import { NAME_PATTERN } from "../contracts/types.js";
+import { GuildhallError, quote } from "../errors.js";
+
+/** A node of the policy tree. A subject and all its operations are stored, cached and versioned together. */
+export interface PolicyNode {
+  /** `/`, `provider:NAME`, or a service's name. */
+  readonly subject: string;
+  /** Empty, except at an operation. */
+  readonly operation: string;
+}
+
+export const ROOT = "/";
+const PROVIDER = "provider:";
+const NODE = new RegExp(`^(?:(/|${PROVIDER}${NAME_PATTERN})|(${NAME_PATTERN})(?:/([^\\s/:]+))?)$`);
+
+export function parseNode(at: string): PolicyNode {
+  const [, upper, service, operation = ""] = NODE.exec(at) ?? [];
+  const subject = upper ?? service;
+  if (!subject) {
+    const forms = "/, provider:NAME, SERVICE or SERVICE/OPERATION";
+    throw new GuildhallError("request-invalid", `${quote(at)} is not a node. Write ${forms}.`, { field: "at" });
+  }
+  return { subject, operation };
+}
+
+export function formatNode({ subject, operation }: PolicyNode): string {
+  return operation ? `${subject}/${operation}` : subject;
+}
+
+export function providerSubject(provider: string): string {
+  return PROVIDER + provider;
+}
+
+export function providerOf({ subject }: PolicyNode): string | undefined {
+  return subject.startsWith(PROVIDER) ? subject.slice(PROVIDER.length) : undefined;
+}
+
+export function serviceOf(node: PolicyNode): string | undefined {
+  return node.subject === ROOT || providerOf(node) ? undefined : node.subject;
+}

@@ -1,0 +1,109 @@
+import type { Input } from "../contracts/index.js";
+import type { Page } from "../contracts/operation.js";
+import type { Identity, Status } from "../contracts/types.js";
+import type { Db, Transaction } from "../store/database.js";
+import type { FactName, Facts } from "../store/facts.js";
+import { pageOf, putRows, rowsOf, table } from "../store/table.js";
+import { matching, searchText } from "./search.js";
+
+export interface MemberRow extends Identity {
+  voId: string;
+  name: string | null;
+  email: string | null;
+  roles: string[];
+  manager: boolean;
+  /** The providers for which this member acts. */
+  providers: string[];
+  expires: Date | null;
+  /** The reason, while the member is suspended. */
+  suspended: string | null;
+  created: Date;
+}
+
+export const MEMBERS = table<MemberRow & { searchText: string }>("member", ["voId", "id", "issuer"], {
+  voId: "uuid",
+  id: "text",
+  issuer: "text",
+  name: "text",
+  email: "text",
+  roles: "text[]",
+  manager: "boolean",
+  providers: "text[]",
+  expires: "timestamptz",
+  suspended: "text",
+  searchText: "text",
+  created: "timestamptz",
+});
+
+const factName = (voId: string, { issuer, id }: Identity): FactName => ["member", voId, issuer, id];
+
+const STATUS_FILTERS: Record<Status, string> = {
+  suspended: "row.suspended IS NOT NULL",
+  expired: "row.suspended IS NULL AND row.expires <= :now",
+  active: "row.suspended IS NULL AND (row.expires IS NULL OR row.expires > :now)",
+};
+
+export function searchMembers(
+  db: Db,
+  voId: string,
+  filter: Input<"ListMembers">,
+  now: number,
+): Promise<Page<MemberRow>> {
+  const { status, role, issuer } = filter;
+  const query = matching(rowsOf(db, MEMBERS, voId), filter.search);
+  if (status) query.andWhere(STATUS_FILTERS[status], { now: new Date(now) });
+  if (role) query.andWhere(":role = ANY(row.roles)", { role });
+  if (issuer) query.andWhere("row.issuer = :issuer", { issuer });
+  return pageOf(query, ["id", "issuer"], filter);
+}
+
+export function allMembers(db: Db, voId: string): Promise<MemberRow[]> {
+  return db.find(MEMBERS, { where: { voId }, order: { id: "ASC", issuer: "ASC" } });
+}
+
+export function membersWithIds(db: Db, voId: string, ids: readonly string[]): Promise<MemberRow[]> {
+  return rowsOf(db, MEMBERS, voId).andWhere("row.id = ANY(:ids)", { ids }).getMany();
+}
+
+/** Across all VOs: for the operator only. */
+export function membershipsOf(db: Db, issuer: string, ids: readonly string[]): Promise<MemberRow[]> {
+  return db
+    .createQueryBuilder(MEMBERS, "row")
+    .where("row.issuer = :issuer AND row.id = ANY(:ids)", { issuer, ids })
+    .getMany();
+}
+
+export function someMemberWith(
+  db: Db,
+  voId: string,
+  list: "roles" | "providers",
+  value: string,
+): Promise<MemberRow | null> {
+  return rowsOf(db, MEMBERS, voId).andWhere(`:value = ANY(row.${list})`, { value }).limit(1).getOne();
+}
+
+export async function saveMembers(transaction: Transaction, members: readonly MemberRow[]): Promise<void> {
+  const rows = members.map((member) => ({ ...member, searchText: searchText(member.id, member.name, member.email) }));
+  await putRows(transaction.db, MEMBERS, rows);
+  for (const member of members) transaction.touch(factName(member.voId, member));
+}
+
+export async function removeMembers(
+  transaction: Transaction,
+  voId: string,
+  members: readonly Identity[],
+): Promise<void> {
+  await transaction.db.query(
+    "DELETE FROM member WHERE vo_id = $1 AND (id, issuer) IN (SELECT * FROM unnest($2::text[], $3::text[]))",
+    [voId, members.map(({ id }) => id), members.map(({ issuer }) => issuer)],
+  );
+  for (const member of members) transaction.touch(factName(voId, member));
+}
+
+export function memberFact(facts: Facts, voId: string, identity: Identity): Promise<MemberRow | undefined> {
+  const { issuer, id } = identity;
+  return facts.get(
+    factName(voId, identity),
+    async (db) => (await db.findOneBy(MEMBERS, { voId, id, issuer })) ?? undefined,
+  );
+}

@@ -1,0 +1,93 @@
+import type { Input } from "../contracts/index.js";
+import type { Page } from "../contracts/operation.js";
+import type { Status } from "../contracts/types.js";
+import type { WsdlDocument, WsdlOperation } from "../soap/provider-wsdl.js";
+import type { Db, Transaction } from "../store/database.js";
+import type { FactName, Facts } from "../store/facts.js";
+import { pageOf, putRows, rowsOf, table } from "../store/table.js";
+import { matching, searchText } from "./search.js";
+
+export interface ServiceRow {
+  voId: string;
+  name: string;
+  endpoint: string;
+  /** An endpoint that the operator set needs no entry in the allow-list. */
+  setByOperator: boolean;
+  /** Null for a service of the VO itself, which its managers look after. */
+  provider: string | null;
+  description: string | null;
+  wsdl: WsdlDocument[];
+  /** Read from `wsdl`. Null without one. */
+  operations: WsdlOperation[] | null;
+  /** The caller's attributes that the provider gets. */
+  release: string[];
+  timeoutSeconds: number | null;
+  caCertificates: string[];
+  sealedCredentials: Buffer | null;
+  suspended: string | null;
+  /** Neither side can lift the other's suspension. */
+  suspendedBy: ("vo" | "provider")[];
+  created: Date;
+}
+
+export const SERVICES = table<ServiceRow & { searchText: string }>("service", ["voId", "name"], {
+  voId: "uuid",
+  name: "text",
+  endpoint: "text",
+  setByOperator: "boolean",
+  provider: "text",
+  description: "text",
+  wsdl: "jsonb",
+  operations: "jsonb",
+  release: "text[]",
+  timeoutSeconds: "integer",
+  caCertificates: "text[]",
+  sealedCredentials: "bytea",
+  suspended: "text",
+  suspendedBy: "text[]",
+  searchText: "text",
+  created: "timestamptz",
+});
+
+const factName = (voId: string, name: string): FactName => ["service", voId, name];
+
+const STATUS_FILTERS: Record<Status, string> = {
+  suspended: "row.suspended IS NOT NULL",
+  active: "row.suspended IS NULL",
+  expired: "false",
+};
+
+export function searchServices(db: Db, voId: string, filter: Input<"ListServices">): Promise<Page<ServiceRow>> {
+  const { status, provider } = filter;
+  const query = matching(rowsOf(db, SERVICES, voId), filter.search);
+  if (status) query.andWhere(STATUS_FILTERS[status]);
+  if (provider) query.andWhere("row.provider = :provider", { provider });
+  return pageOf(query, ["name"], filter);
+}
+
+export function allServices(db: Db, voId: string): Promise<ServiceRow[]> {
+  return db.find(SERVICES, { where: { voId }, order: { name: "ASC" } });
+}
+
+export async function findService(db: Db, voId: string, name: string): Promise<ServiceRow | undefined> {
+  return (await db.findOneBy(SERVICES, { voId, name })) ?? undefined;
+}
+
+export async function serviceNamesOf(db: Db, voId: string, providers: readonly string[]): Promise<string[]> {
+  const query = rowsOf(db, SERVICES, voId).select("row.name").andWhere("row.provider = ANY(:providers)", { providers });
+  return (await query.getMany()).map(({ name }) => name);
+}
+
+export async function saveService(transaction: Transaction, service: ServiceRow): Promise<void> {
+  await putRows(transaction.db, SERVICES, [{ ...service, searchText: searchText(service.name, service.description) }]);
+  transaction.touch(factName(service.voId, service.name));
+}
+
+export async function removeService(transaction: Transaction, { voId, name }: ServiceRow): Promise<void> {
+  await transaction.db.delete(SERVICES, { voId, name });
+  transaction.touch(factName(voId, name));
+}
+
+export function serviceFact(facts: Facts, voId: string, name: string): Promise<ServiceRow | undefined> {
+  return facts.get(factName(voId, name), (db) => findService(db, voId, name));
+}

@@ -1,0 +1,87 @@
+import { EntitySchema, type EntitySchemaColumnOptions, type ObjectLiteral, type SelectQueryBuilder } from "typeorm";
+import { DEFAULT_PAGE_SIZE, type Page, type Paging } from "../contracts/operation.js";
+import { GuildhallError } from "../errors.js";
+import type { Db } from "./database.js";
+
+type ColumnType = "uuid" | "text" | "text[]" | "boolean" | "integer" | "bigint" | "timestamptz" | "jsonb" | "bytea";
+
+/** An entity whose columns are its properties in snake case. The migrations, not this, make the table. */
+export function table<Row extends ObjectLiteral>(
+  name: string,
+  primaryKey: readonly (keyof Row)[],
+  types: Record<keyof Row, ColumnType>,
+): EntitySchema<Row> {
+  const columns = Object.entries(types).map(([property, type]): [string, EntitySchemaColumnOptions] => [
+    property,
+    {
+      name: property.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`),
+      type: type === "text[]" ? "text" : type,
+      array: type === "text[]",
+      primary: primaryKey.includes(property),
+    },
+  ]);
+  return new EntitySchema<Row>({ name, tableName: name, columns: Object.fromEntries(columns) as never });
+}
+
+const ROWS_PER_STATEMENT = 1000;
+
+/** Inserts or replaces rows by their primary key. */
+export async function putRows<Row extends ObjectLiteral>(
+  db: Db,
+  entity: EntitySchema<Row>,
+  rows: readonly Row[],
+): Promise<void> {
+  const repository = db.getRepository(entity);
+  const key = repository.metadata.primaryColumns.map(({ propertyName }) => propertyName);
+  for (let at = 0; at < rows.length; at += ROWS_PER_STATEMENT) {
+    await repository.upsert(rows.slice(at, at + ROWS_PER_STATEMENT), key);
+  }
+}
+
+function readCursor(cursor: string, length: number): string[] {
+  try {
+    const values: unknown = JSON.parse(Buffer.from(cursor, "base64url").toString());
+    const isText = (value: unknown): value is string => typeof value === "string" && !value.includes("\0");
+    if (Array.isArray(values) && values.length === length && values.every(isText)) return values;
+  } catch {
+    // Refused below.
+  }
+  throw badCursor();
+}
+
+export function badCursor(): GuildhallError {
+  return new GuildhallError("request-invalid", "after must be the next of an earlier page.", { field: "after" });
+}
+
+/** Cuts a page from up to `limit` + 1 rows. */
+export function toPage<Row>(rows: Row[], limit: number, cursorOf: (row: Row) => string): Page<Row> {
+  const last = rows.length > limit ? rows[limit - 1] : undefined;
+  return { items: rows.slice(0, limit), next: last && cursorOf(last) };
+}
+
+/** A page in the order of the text columns `key`. It seeks, so a late page costs no more than the first. */
+export async function pageOf<Row extends ObjectLiteral>(
+  query: SelectQueryBuilder<Row>,
+  key: readonly (keyof Row & string)[],
+  { limit = DEFAULT_PAGE_SIZE, after }: Paging,
+): Promise<Page<Row>> {
+  const columns = key.map((property) => `${query.alias}.${property}`);
+  if (after) query.andWhere(`(${columns.join(", ")}) > (:...after)`, { after: readCursor(after, key.length) });
+  for (const column of columns) query.addOrderBy(column);
+  return toPage(await query.limit(limit + 1).getMany(), limit, (row) =>
+    Buffer.from(JSON.stringify(key.map((property) => row[property] as string))).toString("base64url"),
+  );
+}
+
+/** A query on the rows of one VO. */
+export function rowsOf<Row extends { voId: string }>(
+  db: Db,
+  entity: EntitySchema<Row>,
+  voId: string,
+): SelectQueryBuilder<Row> {
+  return db.createQueryBuilder(entity, "row").where("row.voId = :voId", { voId });
+}
+
+export function mapPage<From, To>({ items, next }: Page<From>, map: (item: From) => To): Page<To> {
+  return { items: items.map(map), next };
+}
