@@ -1,0 +1,61 @@
+import { LRUCache } from "lru-cache";
+import { OUTBOUND_ATTRIBUTES } from "../contracts/outbound.js";
+import type { Site } from "../contracts/site.js";
+import { LOCAL_ISSUER } from "../contracts/types.js";
+import type { Permit } from "../manager/authorize.js";
+import { onwardRestriction } from "../saml/conditions.js";
+import { issueAssertion } from "../saml/issue-assertion.js";
+import type { SigningKey } from "../wss/signing-key.js";
+import { detached } from "../xml/tree.js";
+import { Markup } from "../xml/write.js";
+
+const LIFETIME_MS = 600_000;
+/** So that a provider always gets one with at least five minutes left. */
+const REUSE_MS = 300_000;
+const MAX_CACHED_CHARACTERS = 64 * 2 ** 20;
+
+interface Reusable {
+  readonly markup: Markup;
+  readonly key: SigningKey;
+  readonly issued: number;
+}
+
+/** The assertions that a VO signs for its providers. One is reused for as long as it would say the same. */
+export class OutboundAssertions {
+  private readonly issued = new LRUCache<string, Reusable>({ maxSize: MAX_CACHED_CHARACTERS });
+
+  constructor(private readonly site: Site) {}
+
+  for({ vo, service, caller, roles }: Permit, key: SigningKey, now: number): Markup {
+    const { id, issuer } = caller.identity;
+    const proxyRestriction = onwardRestriction(caller.assertion.proxyRestriction, service.endpoint);
+    const attributes: [string, readonly string[]][] = [
+      [OUTBOUND_ATTRIBUTES.vo, [vo.name]],
+      [OUTBOUND_ATTRIBUTES.role, roles],
+    ];
+    for (const name of service.release) {
+      // A home issuer must not speak in the VO's name.
+      const values = name.startsWith("urn:guildhall:") ? undefined : caller.attributes.get(name);
+      if (values) attributes.push([name, values]);
+    }
+
+    const content = JSON.stringify([vo.id, service.endpoint, issuer, id, attributes, proxyRestriction]);
+    const known = this.issued.get(content);
+    if (known?.key === key && Math.abs(now - known.issued) < REUSE_MS) return known.markup;
+    const { markup } = issueAssertion(
+      {
+        issuer: this.site.vo(vo.name),
+        subject: { value: id, qualifier: issuer === LOCAL_ISSUER ? this.site.url : issuer },
+        audience: service.endpoint,
+        notBefore: now,
+        notOnOrAfter: now + LIFETIME_MS,
+        proxyRestriction,
+        attributes: new Map(attributes),
+      },
+      key,
+    );
+    const reusable = { markup: new Markup(detached(markup.text)), key, issued: now };
+    this.issued.set(content, reusable, { size: markup.text.length });
+    return reusable.markup;
+  }
+}

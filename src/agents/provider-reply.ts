@@ -1,0 +1,104 @@
+import { Readable } from "node:stream";
+import type { Dispatcher } from "undici";
+import { GuildhallError } from "../errors.js";
+import type { Limits } from "../limits.js";
+import { type Addressing, faultAction, isAddressingHeader, replyHeaders } from "../soap/addressing.js";
+import { ByteReader } from "../soap/byte-reader.js";
+import { EnvelopeReader, withHeaderBlocks } from "../soap/envelope.js";
+import {
+  MULTIPART,
+  type OutgoingMessage,
+  prepend,
+  readMessage,
+  writeMessage,
+  XML_MEDIA_TYPES,
+} from "../soap/message.js";
+import { elementsOf, is } from "../xml/tree.js";
+
+export interface Reply extends OutgoingMessage {
+  readonly status: number;
+}
+
+export interface Expected {
+  readonly addressing: Addressing | undefined;
+  /** From the provider's WSDL. */
+  readonly replyAction: string | undefined;
+}
+
+const BUFFERED_BYTES = 2 ** 20;
+const PASSED_HEADERS = ["content-type", "content-encoding"];
+
+function notSoap({ statusCode }: Dispatcher.ResponseData): GuildhallError {
+  const redirect =
+    statusCode >= 300 && statusCode < 400 ? ", a redirect, which is not followed" : " and no SOAP message";
+  return new GuildhallError("provider-failed", `The provider answered with HTTP ${statusCode}${redirect}.`);
+}
+
+/** The reply byte for byte. A large one is streamed; of the provider's HTTP headers only those about the bytes pass. */
+async function passOn({ statusCode, headers, body }: Dispatcher.ResponseData, limits: Limits): Promise<Reply> {
+  const length = headers["content-length"];
+  const reader = new ByteReader(body);
+  const { bytes, ended } = await reader.upTo(length ? BUFFERED_BYTES : limits.envelopeBytes);
+  const names = ended ? PASSED_HEADERS : [...PASSED_HEADERS, "content-length"];
+  const passed = names.flatMap((name): [string, string][] =>
+    typeof headers[name] === "string" ? [[name, headers[name]]] : [],
+  );
+  return {
+    status: statusCode,
+    headers: Object.fromEntries(passed),
+    body: ended ? bytes : Readable.from(prepend(bytes, reader.rest()), { objectMode: false }),
+  };
+}
+
+/** Reads the reply, and adds the addressing headers that the caller expects and the provider left out. */
+async function rewrite(
+  response: Dispatcher.ResponseData,
+  { addressing, replyAction }: Expected,
+  limits: Limits,
+): Promise<Reply> {
+  const { text, attachments } = await readMessage(response.body, response.headers, limits);
+  const envelope = await new EnvelopeReader(text, limits).readInTurns();
+  const { headerBlocks, version, body } = envelope;
+  const has = (name: string): boolean =>
+    headerBlocks.some((block) => isAddressingHeader(block) && block.local === name);
+  const isFault = elementsOf(body).some((child) => is(child, version.namespace, "Fault"));
+  const action =
+    addressing &&
+    (isFault ? faultAction(addressing) : (replyAction ?? addressing.action?.replace(/(Request)?$/, "Response")));
+  const missing = replyHeaders(
+    addressing && has("RelatesTo") ? { ...addressing, messageId: undefined } : addressing,
+    has("Action") ? undefined : action,
+  );
+  const blocks = [
+    ...missing.map((header) => header.text),
+    ...headerBlocks.map(({ start, end }) => text.slice(start, end)),
+  ];
+  const rewritten =
+    missing.length > 0 ? withHeaderBlocks(envelope, blocks) : text.slice(envelope.root.start, envelope.root.end);
+  return { status: response.statusCode, ...writeMessage(rewritten, version, { attachments }) };
+}
+
+/** Passes on a provider's answer or its own fault. Anything else, such as a proxy's error page, becomes our fault. */
+export async function readProviderReply(
+  response: Dispatcher.ResponseData,
+  expected: Expected,
+  limits: Limits,
+): Promise<Reply> {
+  const { statusCode, headers } = response;
+  const essence = String(headers["content-type"]).split(";", 1)[0]?.trim().toLowerCase() ?? "";
+  const isXml = essence === MULTIPART || XML_MEDIA_TYPES.includes(essence);
+  const isSuccess = statusCode >= 200 && statusCode < 300;
+  const mayBeEmpty = statusCode !== 200 || headers["content-length"] === "0";
+  if (isSuccess && isXml && (!expected.addressing || mayBeEmpty)) return passOn(response, limits);
+  if (isSuccess && !isXml) {
+    // A one-way operation answers with nothing.
+    if ((await new ByteReader(response.body).upTo(0)).ended)
+      return { status: statusCode, headers: {}, body: Buffer.alloc(0) };
+  }
+  if (!isXml || (!isSuccess && statusCode < 400)) throw notSoap(response);
+  try {
+    return await rewrite(response, expected, limits);
+  } catch (error) {
+    throw error instanceof GuildhallError ? notSoap(response).with({ privateReason: error.message }) : error;
+  }
+}

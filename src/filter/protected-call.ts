@@ -1,0 +1,48 @@
+import type { Reply } from "../agents/provider-reply.js";
+import type { UserAgent } from "../agents/user-agent.js";
+import { asRefusal } from "../errors.js";
+import { authorize } from "../manager/authorize.js";
+import type { Installation } from "../manager/context.js";
+import { notFound } from "../manager/permissions.js";
+import { voFact } from "../manager/vo.js";
+import { credentialOf, type Exchange, held, withDecisionId } from "./soap-filter.js";
+
+export interface ServicePath {
+  readonly vo: string;
+  readonly service: string;
+}
+
+export async function protectedCall(
+  installation: Installation,
+  userAgent: UserAgent,
+  exchange: Exchange,
+  path: ServicePath,
+): Promise<Reply> {
+  const { site, limits, decider } = installation;
+  const { service } = path;
+  const filtered = await held(exchange.filter(limits, [site.url, site.vo(path.vo), site.service(path.vo, service)]));
+
+  const { decisionId, value: forward } = await decider.settle(
+    { kind: "call", action: "Call", target: service },
+    async (decision) => {
+      decision.note({ address: exchange.http.address });
+      const vo = await voFact(decision.facts, path.vo);
+      if (vo) decision.voId = vo.id;
+      const request = filtered();
+      if (!vo) throw notFound("VO", path.vo);
+      const permit = await authorize(installation, decision, {
+        vo,
+        service,
+        credential: credentialOf(request),
+        operation: request,
+      });
+      return userAgent.prepare(decision, permit, request);
+    },
+  );
+
+  try {
+    return withDecisionId(await forward(), decisionId);
+  } catch (error) {
+    throw asRefusal(error).with({ decisionId });
+  }
+}

@@ -1,0 +1,96 @@
+// Every SOAP request passes here first: limits, one pass over the XML, and the headers that say who is calling.
+import type { IncomingHttpHeaders } from "node:http";
+import type { Readable } from "node:stream";
+import type { Credential } from "../a4c/authenticator.js";
+import type { Reply } from "../agents/provider-reply.js";
+import type { Incoming } from "../agents/user-agent.js";
+import { DECISION_HEADER, readClaimedIdentity } from "../contracts/headers.js";
+import { GuildhallError } from "../errors.js";
+import type { Limits } from "../limits.js";
+import { findToken, type PresentedToken } from "../saml/find-token.js";
+import { type Addressing, checkAnonymousReplies, readAddressing } from "../soap/addressing.js";
+import { EnvelopeReader } from "../soap/envelope.js";
+import { faultStatus, writeFault } from "../soap/fault.js";
+import { readMessage, writeMessage } from "../soap/message.js";
+import { type SoapVersion, versionOfContentType } from "../soap/version.js";
+import { SecurityHeader } from "../wss/security-header.js";
+
+export interface HttpRequest {
+  readonly stream: Readable;
+  readonly headers: IncomingHttpHeaders;
+  /** The client's address, as a declared proxy reports it. */
+  readonly address: string;
+}
+
+export interface FilteredRequest extends Incoming {
+  /** From the transport and from wsa:Action. */
+  readonly actions: readonly string[];
+  readonly security: SecurityHeader;
+  readonly token: PresentedToken | undefined;
+  readonly claimedIdentity: string | undefined;
+}
+
+/** One request, and what is known so far of the form that its answer must take. */
+export class Exchange {
+  private version: SoapVersion;
+  private addressing: Addressing | undefined;
+
+  constructor(readonly http: HttpRequest) {
+    this.version = versionOfContentType(http.headers["content-type"]);
+  }
+
+  /** `actors` are the names, beside SOAP's own, by which a header may be addressed to us. */
+  async filter(limits: Limits, actors: readonly string[]): Promise<FilteredRequest> {
+    const message = await readMessage(this.http.stream, this.http.headers, limits);
+    const reader = new EnvelopeReader(message.text, limits);
+    const envelope = await reader.readInTurns().finally(() => (this.version = reader.version ?? this.version));
+    const addressing = (this.addressing = readAddressing(envelope));
+    checkAnonymousReplies(envelope);
+    const security = new SecurityHeader(envelope, actors);
+    security.checkTimestamp({ now: Date.now(), skewMs: limits.clockSkewMs });
+    return {
+      message,
+      envelope,
+      addressing,
+      actions: addressing?.action ? [...message.actions, addressing.action] : message.actions,
+      security,
+      token: findToken(envelope, security),
+      claimedIdentity: readClaimedIdentity(envelope),
+    };
+  }
+
+  fault(error: GuildhallError): Reply {
+    // A sender of an unknown envelope can be expected to read the version that its media type names.
+    const { headers, body } = writeMessage(writeFault(error, this.version, this.addressing), this.version);
+    const { decisionId, retryAfterSeconds } = error.details;
+    if (decisionId) headers[DECISION_HEADER] = decisionId;
+    if (retryAfterSeconds !== undefined) headers["retry-after"] = String(retryAfterSeconds);
+    return { status: faultStatus(error, this.version), headers, body };
+  }
+}
+
+export function credentialOf({ token, claimedIdentity, security }: FilteredRequest): Credential {
+  if (token) return { token, claimedIdentity };
+  const missing =
+    security.parts.length > 0
+      ? "wsse:Security lacks a saml:Assertion"
+      : "The request lacks a wsse:Security header with a saml:Assertion";
+  throw new GuildhallError("token-missing", `${missing}.`);
+}
+
+/** Waits for `work`, and gives its result or its failure later: inside a decision, so that the refusal is recorded. */
+export async function held<T>(work: Promise<T>): Promise<() => T> {
+  try {
+    const value = await work;
+    return () => value;
+  } catch (error) {
+    return () => {
+      throw error;
+    };
+  }
+}
+
+export function withDecisionId(reply: Reply, decisionId: string): Reply {
+  reply.headers[DECISION_HEADER] = decisionId;
+  return reply;
+}

@@ -1,0 +1,63 @@
+import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from "fastify";
+import type { UserAgent } from "../agents/user-agent.js";
+import { messageOf } from "../errors.js";
+import type { Installation } from "../manager/context.js";
+import { inNetworks } from "../manager/endpoint-rule.js";
+import { type Exposure, LOOPBACK } from "../settings/exposure.js";
+import { addDocumentRoutes } from "./document-routes.js";
+import type { Metrics } from "./metrics.js";
+import { addSoapRoutes } from "./soap-routes.js";
+
+export interface AppParts {
+  readonly installation: Installation;
+  readonly userAgent: UserAgent;
+  readonly metrics: Metrics;
+  readonly exposure: Exposure;
+  readonly logger: FastifyBaseLogger;
+}
+
+const REQUEST_TIMEOUT_MS = 300_000;
+const PROBES = ["/healthz", "/readyz", "/metrics"];
+
+/** Whoever goes round the proxy would send their token in the clear. */
+function admitOnlyProxies(app: FastifyInstance, { proxies, host }: Exposure): void {
+  const allowed = [...(proxies ?? []), ...LOOPBACK];
+  app.addHook("onRequest", (request, reply, done) => {
+    const peer = request.socket.remoteAddress ?? "";
+    if (inNetworks(peer, allowed) || peer === host || PROBES.includes(request.url)) done();
+    else void reply.code(403).send("Connect through the proxy.\n");
+  });
+}
+
+export function createApp({ installation, userAgent, metrics, exposure, logger }: AppParts): FastifyInstance {
+  const { tls, proxies } = exposure;
+  const options = {
+    loggerInstance: logger,
+    logController: new LogController({ disableRequestLogging: true }),
+    trustProxy: proxies ? [...proxies] : false,
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    routerOptions: { ignoreTrailingSlash: true },
+  };
+  const app = Fastify({ ...options, https: tls ?? null }) as unknown as FastifyInstance;
+  if (proxies && !tls) admitOnlyProxies(app, exposure);
+  app.setNotFoundHandler((_request, reply) => reply.code(404).send("Not found.\n"));
+  app.setErrorHandler((error, request, reply) => {
+    request.log.error({ reason: messageOf(error) }, "A request failed.");
+    return reply.code(503).send("Unavailable.\n");
+  });
+
+  app.get("/healthz", () => "ok\n");
+  app.get("/readyz", async () => {
+    await installation.database.calls.query("SELECT 1");
+    return "ready\n";
+  });
+  app.get("/metrics", async (_request, reply) =>
+    reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
+  );
+  addDocumentRoutes(app, installation);
+  void app.register((scope, _options, done) => {
+    addSoapRoutes(scope, installation, userAgent, metrics);
+    done();
+  });
+  return app;
+}

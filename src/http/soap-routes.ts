@@ -1,0 +1,77 @@
+import type { IncomingMessage } from "node:http";
+import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import type { Reply } from "../agents/provider-reply.js";
+import type { UserAgent } from "../agents/user-agent.js";
+import { CONTRACTS } from "../contracts/index.js";
+import { asRefusal, type FaultKind, FAULTS, type GuildhallError } from "../errors.js";
+import { managementCall } from "../filter/management-call.js";
+import { protectedCall, type ServicePath } from "../filter/protected-call.js";
+import { Exchange } from "../filter/soap-filter.js";
+import type { Installation } from "../manager/context.js";
+import type { Metrics } from "./metrics.js";
+import { SERVICE_ROUTE } from "./paths.js";
+
+const LINGER_MS = 5000;
+
+/** Closing on a client that is still sending would lose it the fault, so the rest is discarded for a while first. */
+function discardRest(request: IncomingMessage): void {
+  if (request.readableEnded) return;
+  const timer = setTimeout(() => request.complete || request.destroy(), LINGER_MS).unref();
+  request.once("end", () => clearTimeout(timer));
+  request
+    .unpipe()
+    .removeAllListeners("readable")
+    .on("data", () => {});
+  request.resume();
+}
+
+function logFailure(request: FastifyRequest, { code, message, details }: GuildhallError): void {
+  const kind: FaultKind = FAULTS[code];
+  if (kind.soap !== "Receiver" && code !== "endpoint-refused") return;
+  // Not the error itself: a database error carries its statement's parameters.
+  const stack = details.cause instanceof Error ? details.cause.stack : undefined;
+  const { decisionId, privateReason } = details;
+  request.log[code === "unavailable" ? "error" : "warn"]({ decisionId, code, reason: privateReason, stack }, message);
+}
+
+function soapRoute(
+  app: FastifyInstance,
+  url: string,
+  serve: (exchange: Exchange, request: FastifyRequest) => Promise<Reply>,
+): void {
+  const handler = async (request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> => {
+    const exchange = new Exchange({ stream: request.raw, headers: request.headers, address: request.ip });
+    const { status, headers, body } = await serve(exchange, request).catch((error: unknown) => {
+      const refusal = asRefusal(error);
+      logFailure(request, refusal);
+      discardRest(request.raw);
+      return exchange.fault(refusal);
+    });
+    return reply.code(status).headers(headers).send(body);
+  };
+  app.post(url, {
+    handler,
+    // Fastify refuses a Content-Type that it cannot parse. The filter says so too, as a SOAP fault.
+    errorHandler(error, request, reply) {
+      void (error.code === "FST_ERR_CTP_INVALID_MEDIA_TYPE" ? handler(request, reply) : reply.code(500).send());
+    },
+  });
+}
+
+export function addSoapRoutes(
+  app: FastifyInstance,
+  installation: Installation,
+  userAgent: UserAgent,
+  metrics: Metrics,
+): void {
+  // The filter reads the stream itself.
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser("*", (_request, _payload, done) => done(null));
+
+  soapRoute(app, SERVICE_ROUTE, (exchange, { params }) =>
+    protectedCall(installation, userAgent, exchange, params as ServicePath).finally(metrics.callSeconds.startTimer()),
+  );
+  for (const contract of CONTRACTS) {
+    soapRoute(app, `/soap/${contract.name}`, (exchange) => managementCall(installation, contract, exchange));
+  }
+}

@@ -1,0 +1,116 @@
+import { allIssuers } from "../a4c/issuers.js";
+import type { VoDocument } from "../contracts/types.js";
+import { placed } from "../errors.js";
+import { allAttachments } from "../policy/attachments.js";
+import { formatNode } from "../policy/node.js";
+import { allMembers } from "../registry/members.js";
+import { allServices, type ServiceRow } from "../registry/services.js";
+import {
+  allowEntryName,
+  allowListOf,
+  dropAllowedEndpoint,
+  putAllowedEndpoint,
+  toAllowedEndpoint,
+} from "./allow-list.js";
+import { refuseRepeats, withoutBlanks } from "./change-log.js";
+import type { ChangeContext, Handlers } from "./context.js";
+import { dropIssuer, putIssuer, toIssuerSpec } from "./issuers.js";
+import { dropMembers, identityKey, issuerName, putMembers, toMemberSpec } from "./members.js";
+import { actsFor } from "./permissions.js";
+import { attachmentName, dropAttachment, ownerOf, putPolicy, toPolicySpec } from "./policies.js";
+import { checkPoliciesFit } from "./policy-fit.js";
+import { dropRoles, putRoles, toRoleSpec } from "./roles.js";
+import { dropService, putService, toServiceSpec } from "./services.js";
+import { allRoles, VOS } from "./vo.js";
+import { putVo } from "./vos.js";
+
+async function each<T>(items: readonly T[], field: string, work: (item: T) => Promise<unknown>): Promise<void> {
+  for (const [index, item] of items.entries()) {
+    await work(item).catch((error: unknown) => {
+      throw placed(`${field}[${index}]`, error);
+    });
+  }
+}
+
+/** Refuses a list that names something twice, and returns a filter for what the list leaves out. */
+function listed<T>(
+  items: readonly T[],
+  field: string,
+  nameOf: (item: T) => string,
+): <Row extends T>(rows: Row[]) => Row[] {
+  refuseRepeats(items, field, nameOf);
+  const names = new Set(items.map(nameOf));
+  return (rows) => rows.filter((row) => !names.has(nameOf(row)));
+}
+
+async function apply(context: ChangeContext, document: VoDocument): Promise<void> {
+  const { db, vo, caller, log } = context;
+  const { issuers = [], roles = [], members = [], allowedEndpoints = [], services = [], policies = [] } = document;
+  const unlisted = {
+    issuers: listed<{ entityId: string }>(issuers, "issuers", ({ entityId }) => entityId),
+    roles: listed<{ name: string }>(roles, "roles", ({ name }) => name),
+    members: listed<{ id: string; issuer: string }>(members, "members", ({ id, issuer }) =>
+      identityKey({ id, issuer: issuerName(context, issuer) }),
+    ),
+    endpoints: listed<{ url: string; provider?: string }>(allowedEndpoints, "allowedEndpoints", allowEntryName),
+    services: listed<{ name: string }>(services, "services", ({ name }) => name),
+    policies: listed<{ at: string; name?: string }>(policies, "policies", ({ at, name }) => attachmentName(at, name)),
+  };
+
+  await putVo(context, document);
+  await each(issuers, "issuers", (spec) => putIssuer(context, spec));
+  await putRoles(context, roles, (index) => `roles[${index}]`);
+  await putMembers(context, members, (index) => `members[${index}]`);
+  await each(allowedEndpoints, "allowedEndpoints", (spec) => putAllowedEndpoint(context, spec));
+  const earlier: (ServiceRow | undefined)[] = [];
+  await each(services, "services", async (spec) => earlier.push(await putService(context, spec)));
+  await each(policies, "policies", (spec) => putPolicy(context, spec));
+
+  if (log.mode === "prune") {
+    for (const service of unlisted.services(await allServices(db, vo.id))) await dropService(context, service);
+    const attachments = (await allAttachments(db, vo.id)).map((row) => ({ ...row, at: formatNode(row) }));
+    for (const attachment of unlisted.policies(attachments)) {
+      if (actsFor(caller, await ownerOf(context, attachment))) await dropAttachment(context, attachment);
+      else log.warnings.push(`The policy at ${attachment.at} is a provider's, and was kept.`);
+    }
+    for (const entry of caller.operator ? unlisted.endpoints(await allowListOf(db, vo.id)) : []) {
+      await dropAllowedEndpoint(context, entry);
+    }
+    await dropMembers(context, unlisted.members(await allMembers(db, vo.id)));
+    await dropRoles(
+      context,
+      unlisted.roles(await allRoles(db, vo.id)).map(({ name }) => name),
+    );
+    for (const issuer of unlisted.issuers(await allIssuers(db, vo.id))) await dropIssuer(context, issuer);
+  }
+  await each(earlier, "services", async (before) => before && checkPoliciesFit(context, before));
+}
+
+export const documentHandlers: Handlers<"ApplyVo" | "ExportVo"> = {
+  async ApplyVo(context, { prune, dryRun, ...document }) {
+    const { log, transaction, decision, vo } = context;
+    log.mode = prune ? "prune" : "document";
+    if (dryRun) {
+      await transaction.rehearse(() => apply(context, document));
+      decision.kind = "read";
+      decision.note({ dryRun });
+    } else {
+      await apply(context, document);
+      decision.voId = vo.id;
+    }
+  },
+
+  ExportVo: ({ database, vo }) =>
+    database.snapshot(async (db) => ({
+      vo: vo.name,
+      ...withoutBlanks({
+        description: (await db.findOneByOrFail(VOS, { id: vo.id })).description,
+        issuers: (await allIssuers(db, vo.id)).map(toIssuerSpec),
+        roles: (await allRoles(db, vo.id)).map(toRoleSpec),
+        members: (await allMembers(db, vo.id)).map(toMemberSpec),
+        allowedEndpoints: (await allowListOf(db, vo.id)).map(toAllowedEndpoint),
+        services: (await allServices(db, vo.id)).map(toServiceSpec),
+        policies: (await allAttachments(db, vo.id)).map(toPolicySpec),
+      }),
+    })),
+};

@@ -1,0 +1,21 @@
+import { searchAudit, UUID } from "../a4c/audit-search.js";
+import { verifyAudit } from "../a4c/audit-verify.js";
+import { GuildhallError } from "../errors.js";
+import { INSTALLATION } from "../store/database.js";
+import type { Handlers, ReadContext } from "./context.js";
+
+/** Only the operator gets this far without a VO, so only the operator can name a deleted one. */
+function chosenVo({ vo }: ReadContext, deletedVo: string | undefined): string | undefined {
+  if (deletedVo === undefined) return vo.id === INSTALLATION ? undefined : vo.id;
+  if (vo.id === INSTALLATION && UUID.test(deletedVo)) return deletedVo;
+  throw new GuildhallError("request-invalid", "deletedVo is the id of a VO, given in place of vo.", {
+    field: "deletedVo",
+  });
+}
+
+export const auditHandlers: Handlers<"ListAuditRecords" | "VerifyAudit"> = {
+  ListAuditRecords: async (context, filter) =>
+    searchAudit(context.db, chosenVo(context, filter.deletedVo) ?? INSTALLATION, filter),
+  VerifyAudit: (context, { deletedVo }) =>
+    context.database.snapshot((db) => verifyAudit(db, context.a4c.auditKey, chosenVo(context, deletedVo))),
+};

@@ -1,0 +1,48 @@
+import type { A4C } from "../a4c/a4c.js";
+import type { Authenticated } from "../a4c/authenticator.js";
+import type { Input, OperationName, OPERATIONS, Result } from "../contracts/index.js";
+import type { Site } from "../contracts/site.js";
+import type { Limits } from "../limits.js";
+import type { MemberRow } from "../registry/members.js";
+import type { Database, Db, Transaction } from "../store/database.js";
+import type { SecretBox } from "../store/secret-box.js";
+import type { ChangeLog } from "./change-log.js";
+import type { Decider, Decision } from "./decision.js";
+import type { Vo } from "./vo.js";
+
+/** What the VO Manager works with. */
+export interface Installation {
+  readonly site: Site;
+  readonly limits: Limits;
+  readonly tokenLifetimeMs: number;
+  readonly database: Database;
+  readonly box: SecretBox;
+  readonly a4c: A4C;
+  readonly decider: Decider;
+}
+
+export interface Caller extends Authenticated {
+  readonly operator: boolean;
+  /** Their membership of the VO being managed, if it was needed and is in good standing. */
+  readonly member: MemberRow | undefined;
+  readonly address: string;
+}
+
+export interface ReadContext extends Installation {
+  readonly decision: Decision;
+  readonly caller: Caller;
+  /** The installation, with an empty name, if the request names no VO. */
+  readonly vo: Vo;
+  readonly db: Db;
+}
+
+export interface ChangeContext extends ReadContext {
+  readonly transaction: Transaction;
+  readonly log: ChangeLog;
+}
+
+export type Handler<N extends OperationName> = (typeof OPERATIONS)[N]["effect"] extends "change"
+  ? (context: ChangeContext, input: Input<N>) => Promise<void>
+  : (context: ReadContext, input: Input<N>) => Promise<Result<N>>;
+
+export type Handlers<Names extends OperationName> = { readonly [N in Names]: Handler<N> };

@@ -1,0 +1,147 @@
+import { randomUUID } from "node:crypto";
+import type { AuditEntry } from "../a4c/audit-chain.js";
+import type { AuditWriter } from "../a4c/audit-writer.js";
+import type { Identity } from "../contracts/types.js";
+import { asRefusal, type GuildhallError } from "../errors.js";
+import { type Database, INSTALLATION, type Transaction } from "../store/database.js";
+import { FactCache, type Facts, type FactVersion } from "../store/facts.js";
+
+export type Subject = Pick<AuditEntry, "kind" | "action" | "target">;
+
+/** One try at deciding a request: the facts that it read, and the audit record that it will leave. */
+export class Decision {
+  readonly now = Date.now();
+  voId = INSTALLATION;
+  kind: AuditEntry["kind"];
+  target: string | undefined;
+  actor: Identity | undefined;
+  /** Why it was permitted. */
+  reason: string | undefined;
+  refusal: GuildhallError | undefined;
+  recorded = false;
+  private readonly action: string;
+  private readonly noted: Record<string, unknown> = {};
+
+  constructor(
+    readonly id: string,
+    readonly facts: Facts,
+    subject: Subject,
+  ) {
+    this.kind = subject.kind;
+    this.action = subject.action;
+    this.target = subject.target;
+  }
+
+  /** Adds to the record. Nothing secret belongs here. */
+  note(facts: Record<string, unknown>): void {
+    Object.assign(this.noted, facts);
+  }
+
+  entry(): AuditEntry {
+    const { id, voId, kind, action, actor, target, refusal } = this;
+    return {
+      id,
+      voId,
+      time: this.now,
+      kind,
+      action,
+      outcome: refusal ? "deny" : "permit",
+      code: refusal?.code,
+      actor,
+      target,
+      reason: refusal ? (refusal.details.privateReason ?? refusal.message) : this.reason,
+      facts: this.noted,
+    };
+  }
+}
+
+export interface Settled<T> {
+  readonly decisionId: string;
+  readonly value: T;
+}
+
+class StaleFacts extends Error {
+  constructor(readonly stale: FactVersion[]) {
+    super("Facts changed");
+  }
+}
+
+const MAX_TRIES = 10;
+
+/** The one road for every request: decide on cached facts, and let the result out only with a durable record. */
+export class Decider {
+  private readonly cache: FactCache;
+
+  constructor(
+    private readonly database: Database,
+    private readonly audit: AuditWriter,
+    private readonly observe: (entry: AuditEntry) => void,
+  ) {
+    this.cache = new FactCache(database.calls);
+  }
+
+  /** Throws a refusal that carries the decision's id. `attempt` runs again if its facts prove stale. */
+  async settle<T>(subject: Subject, attempt: (decision: Decision) => Promise<T>): Promise<Settled<T>> {
+    for (let tries = 1; ; tries++) {
+      const decision = new Decision(randomUUID(), this.cache.begin(), subject);
+      try {
+        const value = await this.tryOnce(decision, attempt);
+        return { decisionId: decision.id, value };
+      } catch (error) {
+        if (!(error instanceof StaleFacts) || tries === MAX_TRIES) {
+          throw asRefusal(error).with({ decisionId: decision.id });
+        }
+        await decision.facts.forget(error.stale);
+      }
+    }
+  }
+
+  /** Makes a change and writes its record in one transaction, if the facts that permitted it still stand. */
+  async change<T>(decision: Decision, lockName: string, work: (transaction: Transaction) => Promise<T>): Promise<T> {
+    const result = await this.database.change(lockName, async (transaction) => {
+      const stale = await decision.facts.findStale(transaction.db);
+      if (stale.length > 0) throw new StaleFacts(stale);
+      const value = await work(transaction);
+      await this.audit.append(transaction, decision.entry());
+      // Set before the commit: if that fails, no one knows whether the record is there, so no second one is written.
+      decision.recorded = true;
+      return value;
+    });
+    this.observe(decision.entry());
+    return result;
+  }
+
+  /** Reads what is public, and so leaves no record, from facts that are current. */
+  async read<T>(work: (facts: Facts) => Promise<T>): Promise<T> {
+    for (let tries = 1; tries <= MAX_TRIES; tries++) {
+      const facts = this.cache.begin();
+      const value = await work(facts);
+      const stale = await facts.findStale(this.database.calls);
+      if (stale.length === 0) return value;
+      await facts.forget(stale);
+    }
+    throw new StaleFacts([]);
+  }
+
+  private async tryOnce<T>(decision: Decision, attempt: (decision: Decision) => Promise<T>): Promise<T> {
+    let value: T;
+    try {
+      value = await attempt(decision);
+    } catch (error) {
+      if (error instanceof StaleFacts) throw error;
+      decision.refusal = asRefusal(error);
+      await this.record(decision);
+      throw decision.refusal;
+    }
+    await this.record(decision);
+    return value;
+  }
+
+  private async record(decision: Decision): Promise<void> {
+    if (decision.recorded) return;
+    const entry = decision.entry();
+    const stale = await this.audit.commit(entry, decision.facts.versions);
+    if (stale.length > 0) throw new StaleFacts(stale);
+    this.observe(entry);
+  }
+}

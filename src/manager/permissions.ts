@@ -1,0 +1,79 @@
+import type { Authenticated } from "../a4c/authenticator.js";
+import type { Permission } from "../contracts/operation.js";
+import { GuildhallError, quote } from "../errors.js";
+import { memberFact, type MemberRow } from "../registry/members.js";
+import { requireStanding } from "../registry/standing.js";
+import { INSTALLATION } from "../store/database.js";
+import type { Caller } from "./context.js";
+import type { Decision } from "./decision.js";
+import type { Vo } from "./vo.js";
+
+export function denied(message: string, field?: string): GuildhallError {
+  return new GuildhallError("permission-denied", message, { field });
+}
+
+export function notFound(kind: string, name: string, field?: string): GuildhallError {
+  return new GuildhallError("not-found", `There is no ${kind} ${quote(name)}.`, { field });
+}
+
+/** The caller's membership, if it lets them act now. */
+export async function memberInStanding(
+  { facts, now }: Decision,
+  vo: Vo | undefined,
+  who: Authenticated,
+): Promise<MemberRow> {
+  const counts = vo && (who.vouchedBy === INSTALLATION || who.vouchedBy === vo.id);
+  const identities = [who.identity, ...who.linked];
+  const [own, ...linked] = counts ? await Promise.all(identities.map((each) => memberFact(facts, vo.id, each))) : [];
+  return requireStanding(
+    own,
+    linked.filter((each) => each !== undefined),
+    now,
+  );
+}
+
+/** Checks the permission that an operation declares. Returns the membership that gives it, if one does. */
+export async function checkPermission(
+  decision: Decision,
+  permission: Permission,
+  who: Authenticated,
+  scope: { vo: Vo | undefined } | "installation",
+): Promise<MemberRow | undefined> {
+  if (who.account?.operator || permission === "authenticated") return undefined;
+  if (permission === "operator") throw denied("Only the operator may do this.");
+  if (scope === "installation") throw denied("Name a VO. Without one, only the operator may do this.");
+  const member = await memberInStanding(decision, scope.vo, who);
+  if (permission === "manager" && !member.manager) throw denied("Only a manager of the VO may do this.");
+  if (permission === "provider" && !member.manager && member.providers.length === 0) {
+    throw denied("Only a manager of the VO, or someone who acts for a provider, may do this.");
+  }
+  return member;
+}
+
+export function isManager({ operator, member }: Caller): boolean {
+  return operator || member?.manager === true;
+}
+
+/** Whether the caller may change what belongs to `provider`. Null is the VO itself. */
+export function actsFor(caller: Caller, provider: string | null): boolean {
+  if (provider === null) return isManager(caller);
+  return caller.operator || caller.member?.providers.includes(provider) === true;
+}
+
+/** Managers may see and stop what a provider runs, but not change it. */
+export function oversees(caller: Caller, provider: string | null): boolean {
+  return isManager(caller) || actsFor(caller, provider);
+}
+
+export function requireActsFor(caller: Caller, provider: string | null): void {
+  if (actsFor(caller, provider)) return;
+  throw denied(
+    provider === null
+      ? "This belongs to the VO itself, so only its managers may change it."
+      : `This belongs to the provider ${provider}, so only those who act for it may change it.`,
+  );
+}
+
+export function requireOversees(caller: Caller, provider: string | null): void {
+  if (!oversees(caller, provider)) throw denied("This belongs to a provider for which you do not act.");
+}

@@ -1,0 +1,177 @@
+import { isDeepStrictEqual } from "node:util";
+import type { Service, ServiceSpec } from "../contracts/types.js";
+import { GuildhallError, quote } from "../errors.js";
+import { attachmentsAt } from "../policy/attachments.js";
+import { findService, removeService, saveService, searchServices, type ServiceRow } from "../registry/services.js";
+import { statusOf } from "../registry/standing.js";
+import { attributeName } from "../saml/attributes.js";
+import { readWsdlOperations } from "../soap/provider-wsdl.js";
+import { mapPage } from "../store/table.js";
+import { allowListOf } from "./allow-list.js";
+import { normalCertificates } from "./certificates.js";
+import { sorted, withoutBlanks } from "./change-log.js";
+import type { Caller, ChangeContext, Handlers, ReadContext } from "./context.js";
+import { openCredentials, sealCredentials } from "./credentials.js";
+import { entriesFor, parseEndpoint } from "./endpoint-rule.js";
+import { NO_REASON } from "./members.js";
+import { actsFor, denied, isManager, notFound, oversees, requireActsFor, requireOversees } from "./permissions.js";
+import { dropAttachment } from "./policies.js";
+import { checkPoliciesFit } from "./policy-fit.js";
+
+type Settings = Pick<ServiceRow, "provider" | "description" | "wsdl" | "release" | "timeoutSeconds" | "caCertificates">;
+const DEFAULTS: Settings = {
+  provider: null,
+  description: null,
+  wsdl: [],
+  release: [],
+  timeoutSeconds: null,
+  caCertificates: [],
+};
+const COMPARED = ["endpoint", "setByOperator", ...Object.keys(DEFAULTS), "sealedCredentials"];
+const SUSPENSION = ["suspended", "suspendedBy"];
+
+export function toServiceSpec(row: ServiceRow): ServiceSpec {
+  const { name, endpoint, provider, description, wsdl, release, timeoutSeconds, caCertificates, suspended } = row;
+  return {
+    name,
+    endpoint,
+    ...withoutBlanks({ provider, description, release, timeoutSeconds, suspended, caCertificates, wsdl }),
+  };
+}
+
+function toService({ site, vo, caller, box, decision }: ReadContext, row: ServiceRow): Service {
+  const { name, provider, description, endpoint, suspended } = row;
+  const inside = oversees(caller, provider) && {
+    endpoint,
+    credentials: Object.keys(openCredentials(box, row)),
+    suspended: suspended ?? undefined,
+  };
+  return {
+    name,
+    url: site.service(vo.name, name),
+    status: statusOf(row, decision.now),
+    operations: sorted(row.operations?.map((operation) => operation.name)),
+    ...withoutBlanks({ provider, description }),
+    ...inside,
+  };
+}
+
+export async function namedService({ db, vo }: ReadContext, name: string, field = "name"): Promise<ServiceRow> {
+  const service = await findService(db, vo.id, name);
+  if (!service) throw notFound("service", name, field);
+  return service;
+}
+
+/** Returns whether the endpoint stands on the operator's word, and not on the allow-list. */
+async function checkEndpoint(
+  context: ChangeContext,
+  endpoint: string,
+  provider: string | null,
+  before: ServiceRow | undefined,
+): Promise<boolean> {
+  const { db, vo, site, caller } = context;
+  const refuse = (message: string): GuildhallError =>
+    new GuildhallError("endpoint-refused", message, { field: "endpoint" });
+  const unchanged = before?.endpoint === endpoint && before.provider === provider;
+  if (unchanged && (before.setByOperator || !caller.operator)) return before.setByOperator;
+  parseEndpoint(endpoint, "endpoint");
+  if (site.contains(endpoint)) throw refuse(`${quote(endpoint)} is under Guildhall's own URL.`);
+  const listed = entriesFor(await allowListOf(db, vo.id), provider, endpoint).length > 0;
+  if (caller.operator) return !(unchanged && listed);
+  if (listed) return false;
+  const command = `guildhall endpoints allow URL --vo ${vo.name}${provider ? ` --provider ${provider}` : ""}`;
+  throw refuse(`${quote(endpoint)} is not on the allow-list. Ask the operator to run: ${command}`);
+}
+
+async function suspend(context: ChangeContext, before: ServiceRow, reason: string): Promise<void> {
+  requireOversees(context.caller, before.provider);
+  const side = isManager(context.caller) ? "vo" : "provider";
+  const suspendedBy = before.suspendedBy.includes(side) ? before.suspendedBy : ([...before.suspendedBy, side] as const);
+  await saveSuspension(context, before, { suspended: reason, suspendedBy: [...suspendedBy] });
+}
+
+async function saveSuspension(
+  context: ChangeContext,
+  before: ServiceRow,
+  state: Pick<ServiceRow, "suspended" | "suspendedBy">,
+): Promise<void> {
+  const after = { ...before, ...state };
+  if (context.log.compare("service", before.name, before, after, SUSPENSION))
+    await saveService(context.transaction, after);
+}
+
+function othersSuspensions(caller: Caller, { suspendedBy, provider }: ServiceRow): ServiceRow["suspendedBy"] {
+  return suspendedBy.filter((side) => !actsFor(caller, side === "vo" ? null : provider));
+}
+
+/** Returns the service as it was. Once its policies are in place too, give that to `checkPoliciesFit`. */
+export async function putService(context: ChangeContext, spec: ServiceSpec): Promise<ServiceRow | undefined> {
+  const { db, vo, log, caller, box, decision } = context;
+  const before = await findService(db, vo.id, spec.name);
+  if (before) requireOversees(caller, before.provider);
+  const endpoint = spec.endpoint ?? before?.endpoint;
+  if (!endpoint) throw new GuildhallError("request-invalid", "A new service needs an endpoint.", { field: "endpoint" });
+  const [ownProvider, another] = before || isManager(caller) ? [] : (caller.member?.providers ?? []);
+  const settings = log.merge(spec.name, DEFAULTS, before, {
+    ...spec,
+    provider: spec.provider === undefined && !another ? ownProvider : spec.provider,
+    release: sorted(spec.release?.map(attributeName)),
+    caCertificates: normalCertificates(spec.caCertificates, "caCertificates"),
+  });
+  const owner = { voId: vo.id, name: spec.name, endpoint };
+  const sameWsdl = before && isDeepStrictEqual(before.wsdl, settings.wsdl);
+  // Checked before the credentials are compared, or a manager could test guesses at a provider's password.
+  if (before && spec.credentials) requireActsFor(caller, before.provider);
+  const after: ServiceRow = {
+    ...(before ?? { suspended: null, suspendedBy: [], created: new Date(decision.now) }),
+    ...owner,
+    ...settings,
+    setByOperator: await checkEndpoint(context, endpoint, settings.provider, before),
+    operations: sameWsdl ? before.operations : settings.wsdl.length > 0 ? readWsdlOperations(settings.wsdl) : null,
+    sealedCredentials: sealCredentials(box, owner, before, spec.credentials),
+  };
+  if (log.compare("service", spec.name, before, after, COMPARED)) {
+    for (const { provider } of [before ?? after, after]) requireActsFor(caller, provider);
+    await saveService(context.transaction, after);
+  }
+  if (spec.suspended && spec.suspended !== after.suspended) await suspend(context, after, spec.suspended);
+  return before;
+}
+
+export async function dropService(context: ChangeContext, service: ServiceRow): Promise<void> {
+  const { db, vo, log, caller, transaction } = context;
+  requireOversees(caller, service.provider);
+  if (!isManager(caller) && service.suspendedBy.includes("vo"))
+    throw denied("The VO has suspended this service. Ask a manager.");
+  // A later service of this name must not inherit them.
+  for (const attachment of await attachmentsAt(db, vo.id, service.name)) await dropAttachment(context, attachment);
+  await removeService(transaction, service);
+  log.removed("service", service.name);
+}
+
+export const serviceHandlers: Handlers<
+  "ListServices" | "GetService" | "RegisterService" | "SuspendService" | "RestoreService" | "RemoveService"
+> = {
+  ListServices: async (context, filter) =>
+    mapPage(await searchServices(context.db, context.vo.id, filter), (row) => toService(context, row)),
+  GetService: async (context, { name }) => toService(context, await namedService(context, name)),
+  async RegisterService(context, spec) {
+    const before = await putService(context, spec);
+    if (before) await checkPoliciesFit(context, before);
+  },
+  SuspendService: async (context, { name, reason = NO_REASON }) =>
+    suspend(context, await namedService(context, name), reason),
+  async RestoreService(context, { name }) {
+    const service = await namedService(context, name);
+    requireOversees(context.caller, service.provider);
+    const suspendedBy = othersSuspensions(context.caller, service);
+    const [other] = suspendedBy;
+    if (other) {
+      const message = `The ${other === "vo" ? "VO" : "provider"} has suspended this service, and only they can restore it.`;
+      if (suspendedBy.length === service.suspendedBy.length) throw denied(message);
+      context.log.warnings.push(message);
+    }
+    await saveSuspension(context, service, { suspended: other ? service.suspended : null, suspendedBy });
+  },
+  RemoveService: async (context, { name }) => dropService(context, await namedService(context, name)),
+};

@@ -1,0 +1,117 @@
+// The one place where it is all wired.
+import { type Logger, pino } from "pino";
+import { A4C, A4C_TABLES } from "./a4c/a4c.js";
+import { UserAgent } from "./agents/user-agent.js";
+import { Site } from "./contracts/site.js";
+import { messageOf, SetupError, systemCode } from "./errors.js";
+import { createApp } from "./http/app.js";
+import { Metrics } from "./http/metrics.js";
+import type { Limits } from "./limits.js";
+import { ALLOWED_ENDPOINTS } from "./manager/allow-list.js";
+import type { Installation } from "./manager/context.js";
+import { Decider } from "./manager/decision.js";
+import { operatorToken } from "./manager/token-service.js";
+import { ROLES, VOS } from "./manager/vo.js";
+import { ATTACHMENTS } from "./policy/attachments.js";
+import { MEMBERS } from "./registry/members.js";
+import { SERVICES } from "./registry/services.js";
+import type { Settings } from "./settings/definitions.js";
+import { type Exposure, listenerOf } from "./settings/exposure.js";
+import { Database } from "./store/database.js";
+import { SecretBox } from "./store/secret-box.js";
+
+/** All that a process needs to serve. It is plain data, so that it can be sent to a worker. */
+export interface ServerConfig {
+  readonly settings: Settings;
+  readonly exposure: Exposure;
+  readonly databaseUrl: string;
+  readonly secret: string;
+  readonly worker?: number;
+}
+
+const TABLES = [...A4C_TABLES, MEMBERS, SERVICES, ATTACHMENTS, VOS, ROLES, ALLOWED_ENDPOINTS];
+const DRAIN_MS = 10_000;
+
+export function createLogger({ logLevel }: Settings): Logger {
+  return pino({ level: logLevel, timestamp: pino.stdTimeFunctions.isoTime }, process.stderr);
+}
+
+function limitsOf(settings: Settings): Limits {
+  return {
+    envelopeBytes: settings.maxEnvelope,
+    headerBytes: settings.maxHeader,
+    attachmentBytes: settings.maxAttachments,
+    depth: settings.maxDepth,
+    elements: settings.maxElements,
+    signedReferences: settings.maxSignedReferences,
+    clockSkewMs: settings.clockSkew * 1000,
+    providerTimeoutMs: settings.providerTimeout * 1000,
+  };
+}
+
+export class Server {
+  private stopListening: (() => Promise<void>) | undefined;
+
+  private constructor(
+    private readonly config: ServerConfig,
+    private readonly installation: Installation,
+    private readonly metrics: Metrics,
+    private readonly logger: Logger,
+  ) {}
+
+  /** Connects, migrates and makes the keys of a first start. */
+  static async open(config: ServerConfig, logger: Logger): Promise<Server> {
+    const { settings, exposure } = config;
+    const box = new SecretBox(config.secret);
+    const site = new Site(exposure.publicUrl);
+    const limits = limitsOf(settings);
+    const database = await Database.open(config.databaseUrl, TABLES, (error) =>
+      logger.warn({ reason: messageOf(error) }, "A database connection was lost."),
+    );
+    try {
+      await database.migrate();
+      const a4c = await A4C.open(database, box, site, limits);
+      const metrics = new Metrics(config.worker);
+      const decider = new Decider(database, a4c.audit, metrics.observe);
+      const tokenLifetimeMs = settings.tokenLifetime * 1000;
+      return new Server(config, { site, limits, tokenLifetimeMs, database, box, a4c, decider }, metrics, logger);
+    } catch (error) {
+      await database.close();
+      throw error;
+    }
+  }
+
+  async listen(): Promise<void> {
+    const { installation, metrics, logger } = this;
+    const { exposure } = this.config;
+    const { host, port } = exposure;
+    const userAgent = new UserAgent(installation, listenerOf(exposure));
+    const app = createApp({ installation, userAgent, metrics, exposure, logger });
+    try {
+      await app.listen({ host, port });
+    } catch (error) {
+      const cause = systemCode(error) === "EADDRINUSE" ? "it is in use. Choose another with --port" : messageOf(error);
+      throw new SetupError(`Cannot listen on port ${port} of ${host}: ${cause}.`);
+    }
+    this.stopListening = async () => {
+      // A connection that finishes its call would otherwise be kept alive, and hold up the end.
+      const idle = setInterval(() => app.server.closeIdleConnections(), 50);
+      const deadline = setTimeout(() => app.server.closeAllConnections(), DRAIN_MS);
+      await app.close();
+      clearInterval(idle);
+      clearTimeout(deadline);
+      userAgent.close();
+    };
+  }
+
+  operatorToken(): Promise<string> {
+    return operatorToken(this.installation);
+  }
+
+  /** Lets the calls under way finish first. */
+  async close(): Promise<void> {
+    await this.stopListening?.();
+    await this.installation.a4c.audit.idle();
+    await this.installation.database.close();
+  }
+}
