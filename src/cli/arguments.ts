@@ -1,0 +1,46 @@
+import { InvalidArgumentError } from "commander";
+import { parseDateTime } from "../xml/datatypes.js";
+
+/** For `--role a --role b` and `--role a,b`. An empty value gives an empty list. */
+export function names(value: string, earlier: string[] | undefined): string[] {
+  return [
+    ...(earlier ?? []),
+    ...value
+      .split(",")
+      .map((name) => name.trim())
+      .filter(Boolean),
+  ];
+}
+
+/** For a flag that may be repeated, and whose values may hold commas. */
+export function repeated(value: string, earlier: string[] | undefined): string[] {
+  return [...(earlier ?? []), value].filter(Boolean);
+}
+
+/** An ISO 8601 time, or a date, which stands for its start. Both are UTC unless they say otherwise. */
+export function parseTime(text: string): Date | undefined {
+  const full = text
+    .replace(/^(\d{4}-\d\d-\d\d)$/, "$1T00:00:00")
+    .replace(
+      /^(\S{10})[ T](\d\d:\d\d)(:\d\d)?/,
+      (_, date: string, time: string, seconds: string = ":00") => `${date}T${time}${seconds}`,
+    );
+  const instant = parseDateTime(full);
+  return instant === undefined ? undefined : new Date(instant);
+}
+
+export function time(text: string): Date {
+  const parsed = parseTime(text);
+  if (!parsed) throw new InvalidArgumentError("Write a time as 2030-01-31 or 2030-01-31T12:00:00Z.");
+  return parsed;
+}
+
+export function count(text: string): number {
+  if (!/^[1-9]\d{0,8}$/.test(text)) throw new InvalidArgumentError("Write a whole number above 0.");
+  return Number(text);
+}
+
+/** An empty value clears a setting. */
+export function orClear<T>(value: T | ""): T | null {
+  return value === "" ? null : value;
+}

@@ -1,0 +1,83 @@
+import { type Command, Option } from "commander";
+import type { Input } from "../../contracts/index.js";
+import { MAX_PAGE_SIZE, type Page } from "../../contracts/operation.js";
+import type { AuditRecord } from "../../contracts/types.js";
+import { count, time } from "../arguments.js";
+import { type ConnectionOptions, invoke, remote, withClient } from "../connection.js";
+import { EXIT } from "../exit.js";
+import { note, show, table } from "../output.js";
+
+type Filter = ConnectionOptions & Input<"ListAuditRecords">;
+const SHOWN_BY_DEFAULT = 50;
+
+function fetchRecords(filter: Filter, wanted: number): Promise<Page<AuditRecord>> {
+  return withClient(filter, async (client) => {
+    const items: AuditRecord[] = [];
+    let next = filter.after;
+    do {
+      const limit = Math.min(MAX_PAGE_SIZE, wanted - items.length);
+      const page = await client.invoke("ListAuditRecords", { ...filter, limit, after: next });
+      items.push(...page.items);
+      next = page.next;
+    } while (next && items.length < wanted);
+    return { items, next };
+  });
+}
+
+async function listRecords(options: Filter): Promise<void> {
+  const { items, next } = await fetchRecords(options, options.limit ?? (options.json ? Infinity : SHOWN_BY_DEFAULT));
+  const records = items.map((record) => ({ ...record, facts: JSON.parse(record.facts) as unknown }));
+  show(options, records, () =>
+    table(records, {
+      time: (record) => record.time,
+      outcome: (record) => record.outcome,
+      action: (record) => record.action,
+      actor: (record) => record.actor?.id,
+      target: (record) => record.target,
+      decision: (record) => record.id,
+      reason: (record) => record.reason,
+    }),
+  );
+  if (next) note(`There are more. Go on with --after ${next}`);
+}
+
+export function addAuditCommands(program: Command): void {
+  const audit = program.command("audit").description("read and verify the audit trail");
+  const command = (usage: string, description: string, example: string, without: string): Command =>
+    remote(audit, usage, description, example)
+      .option("--vo <vo>", `the VO; without one, ${without}`)
+      .option("--deleted-vo <id>", "the id of a VO that was deleted");
+
+  command(
+    "list",
+    "list records, the newest first",
+    "audit list --vo greatplains --outcome deny --since 2030-01-31",
+    "the installation's own records",
+  )
+    .option("--id <decision>", "the record of one decision")
+    .addOption(new Option("--kind <kind>", "only of this kind").choices(["call", "login", "read", "change"]))
+    .addOption(new Option("--outcome <outcome>", "only with this outcome").choices(["permit", "deny"]))
+    .option("--action <operation>", "only this operation, such as SuspendMember")
+    .option("--actor <id>", "only by this identity")
+    .option("--target <name>", "only about this member, service or service/operation")
+    .option("--since <time>", "from this time on", time)
+    .option("--until <time>", "before this time", time)
+    .option("--limit <n>", `the most to print; by default ${SHOWN_BY_DEFAULT}, and all with --json`, count)
+    .option("--after <cursor>", "go on where an earlier list ended")
+    .action(listRecords);
+
+  command(
+    "verify",
+    "check the hash chains and their signed checkpoints",
+    "audit verify --data ./data",
+    "all records",
+  ).action(async (options: Filter) => {
+    const verdict = await invoke(options, "VerifyAudit", { vo: options.vo, deletedVo: options.deletedVo });
+    show(options, verdict, ({ intact, records, chains, problems }) =>
+      intact
+        ? `Intact: ${records} records in ${chains.length} chains.`
+        : ["The audit trail was tampered with.", ...problems].join("\n"),
+    );
+    if (!verdict.intact) process.exitCode = EXIT.failed;
+  });
+}

@@ -1,0 +1,86 @@
+import type { Command } from "commander";
+import { GuildhallClient } from "../../client/client.js";
+import { GuildhallError, SetupError } from "../../errors.js";
+import {
+  change,
+  clientOptions,
+  type ConnectionOptions,
+  invoke,
+  type MaybeInVo,
+  remote,
+  withClient,
+} from "../connection.js";
+import { findLogin, keepLogin } from "../logins.js";
+import { print, properties, show } from "../output.js";
+import { askPassword } from "../password.js";
+
+async function login(username: string | undefined, options: MaybeInVo): Promise<void> {
+  if ((username === undefined) === (options.token === undefined)) {
+    throw new SetupError("Give either a user name, or your institution's token with --token FILE.");
+  }
+  const target = await clientOptions(options);
+  const client = new GuildhallClient(target);
+  try {
+    const token =
+      username === undefined ? (target.token ?? "") : await client.login(username, await askPassword("Password"));
+    const { identity } = await client.invoke("WhoAmI", { vo: options.vo });
+    const { server, caCertificates, pinnedCertificate } = target;
+    keepLogin(server, { server, token, caCertificates, pinnedCertificate });
+    show(options, { server, identity }, () => `Logged in to ${server} as ${identity.id}.`);
+  } finally {
+    await client.close();
+  }
+}
+
+async function logout(options: ConnectionOptions): Promise<void> {
+  const { server } = await clientOptions(options);
+  const kept = findLogin(server);
+  if (!kept) throw new SetupError(`You are not logged in to ${server}.`);
+  await withClient(options, (client) => client.cancelToken(kept.token)).catch((error: unknown) => {
+    // An expired token needs no cancelling, and an institution's is not ours to cancel.
+    if (!(error instanceof GuildhallError) || error.code === "unavailable") throw error;
+  });
+  keepLogin(server, undefined);
+  show(options, { server }, () => `Logged out of ${server}.`);
+}
+
+export function addLoginCommands(program: Command): void {
+  remote(
+    program,
+    "login [username]",
+    "log in with a local account's password, or keep your institution's token",
+    "login mia --server https://vo.example.org",
+    "login --token token.xml --vo greatplains --server https://vo.example.org",
+  )
+    .option("--vo <vo>", "the VO that trusts the token's issuer")
+    .action(login);
+
+  remote(program, "logout", "cancel and forget the login", "logout").action(logout);
+
+  remote(program, "whoami", "show who the server takes you for", "whoami --vo greatplains")
+    .option("--vo <vo>", "also show your membership of this VO")
+    .action(async (options: MaybeInVo) => {
+      show(options, await invoke(options, "WhoAmI", { vo: options.vo }), ({ identity, operator, member }) =>
+        properties({ ...identity, operator, ...member }),
+      );
+    });
+
+  remote(program, "token", "print a token for another program's calls", "token --vo greatplains > token.xml")
+    .option("--vo <vo>", "for calls in this VO")
+    .option("--audience <url>", "for this audience, such as a VO of another installation")
+    .action(async (options: MaybeInVo<{ audience?: string }>) => {
+      const { vo, audience } = options;
+      const token = await withClient(options, (client) => {
+        if (vo) return client.tokenFor(vo);
+        if (audience) return client.tokenForAudience(audience);
+        throw new SetupError("Say what the token is for, with --vo or --audience.");
+      });
+      if (!token) throw new GuildhallError("token-missing", "You are not logged in.");
+      print(options.json ? JSON.stringify({ token }) : token);
+    });
+
+  remote(program, "passwd", "change your password", "passwd").action(async (options: ConnectionOptions) => {
+    const oldPassword = await askPassword("Old password");
+    await change(options, "ChangePassword", { oldPassword, newPassword: await askPassword("New password") });
+  });
+}

@@ -1,0 +1,90 @@
+// The files that people give the command. Each is checked here, where a mistake can be named by file and line.
+import path from "node:path";
+import { Transport } from "../client/transport.js";
+import { GuildhallError, SetupError } from "../errors.js";
+import { compilePolicy } from "../policy/assertions.js";
+import { readBytes, readText } from "../settings/files.js";
+import { findImport, importsOf, readWsdlOperations, type WsdlDocument } from "../soap/provider-wsdl.js";
+import { readCertificates } from "../wss/certificate.js";
+import { parseXml } from "../xml/parse.js";
+
+const MAX_WSDL_DOCUMENTS = 200;
+
+/** Runs `work`, and reports a refusal from it as a mistake in `file`. */
+export function inFile<T>(file: string, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof GuildhallError)) throw error;
+    const { line } = error.details;
+    throw new SetupError(`${file}${line === undefined ? "" : `:${line}`}: ${error.message}`);
+  }
+}
+
+/** Editors and mail leave blank lines before an XML declaration. They become line breaks inside it, to keep line numbers. */
+export function readXmlFile(file: string, bytes?: Buffer): string {
+  return readText(file, bytes).replace(/^(\s+)(<\?xml)\s/, "$2 $1");
+}
+
+export function readCertificateFile(file: string): string[] {
+  const bytes = readBytes(file);
+  const isDer = bytes[0] === 0x30 && (bytes[1] ?? 0) > 0x80;
+  // What stands around a PEM block may be in any encoding.
+  const text = (): string => (bytes.includes("-----BEGIN") ? bytes.toString("latin1") : readText(file, bytes));
+  return inFile(file, () => readCertificates(isDer ? bytes : text()).map(String));
+}
+
+export function readPolicyFile(file: string): string {
+  const document = readXmlFile(file);
+  inFile(file, () => compilePolicy(document));
+  return document;
+}
+
+export function isUrl(location: string): boolean {
+  return /^https?:\/\//i.test(location);
+}
+
+/** Where an import leads. It stays among files, or on the first document's server, so a WSDL cannot send us elsewhere. */
+function follow(from: string, reference: string): string | undefined {
+  if (!isUrl(from)) {
+    return /^([a-z][\w+.-]+:|\/)/i.test(reference)
+      ? undefined
+      : path.join(path.dirname(from), reference.replaceAll("%20", " "));
+  }
+  const url = URL.parse(reference, from);
+  return url?.origin === new URL(from).origin ? url.href : undefined;
+}
+
+/** A WSDL and all that it imports, from a file or a URL. The server fetches nothing. */
+export async function readWsdl(first: string): Promise<WsdlDocument[]> {
+  const transport = new Transport({});
+  const sources: string[] = [];
+  const documents: WsdlDocument[] = [];
+  const add = async (source: string): Promise<void> => {
+    if (sources.push(source) > MAX_WSDL_DOCUMENTS)
+      throw new SetupError(`${first} imports over ${MAX_WSDL_DOCUMENTS} documents.`);
+    const content = readXmlFile(source, isUrl(source) ? await transport.get(source) : undefined).replace(
+      /\r\n?/g,
+      "\n",
+    );
+    const root = inFile(source, () => parseXml(content));
+    const location = isUrl(source) ? source : path.relative(path.dirname(first), source).replaceAll(path.sep, "/");
+    const document = {
+      location,
+      content: content.slice(0, root.start).replace(/[^\n]/g, "") + content.slice(root.start),
+    };
+    documents.push(document);
+    for (const { location: reference, element } of importsOf(root)) {
+      if (findImport(documents, document, reference) >= 0) continue;
+      const next = follow(source, reference);
+      if (next) await add(next);
+      else
+        throw new SetupError(
+          `${source}:${element.line}: ${reference} is not fetched. Save it beside the WSDL, and import it by a relative path.`,
+        );
+    }
+  };
+  await add(first).finally(() => transport.close());
+  inFile(first, () => readWsdlOperations(documents));
+  return documents;
+}

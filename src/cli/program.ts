@@ -1,0 +1,49 @@
+import { Command } from "commander";
+import { addAccountCommands } from "./commands/accounts.js";
+import { addAuditCommands } from "./commands/audit.js";
+import { addCallCommands } from "./commands/call.js";
+import { addIssuerCommands } from "./commands/issuers.js";
+import { addLoginCommands } from "./commands/login.js";
+import { addMemberCommands, addRoleCommands } from "./commands/members.js";
+import { addPolicyCommands } from "./commands/policy.js";
+import { addServeCommands } from "./commands/serve.js";
+import { addEndpointCommands, addServiceCommands } from "./commands/services.js";
+import { addVoCommands } from "./commands/vos.js";
+import { withExamples } from "./connection.js";
+import { EXIT_HELP } from "./exit.js";
+
+const GROUPS: Record<string, ((program: Command) => void)[]> = {
+  "Run:": [addServeCommands],
+  "Call:": [addLoginCommands, addCallCommands],
+  "Manage:": [
+    addVoCommands,
+    addMemberCommands,
+    addRoleCommands,
+    addIssuerCommands,
+    addServiceCommands,
+    addEndpointCommands,
+    addPolicyCommands,
+    addAccountCommands,
+    addAuditCommands,
+  ],
+};
+
+export function createProgram(version: string): Command {
+  const program = new Command("guildhall")
+    .description("A control plane for virtual organizations: SOAP calls with a home identity, decided by WS-Policy.")
+    .version(version)
+    .showHelpAfterError("Add --help to see the usage and an example.")
+    .exitOverride();
+  for (const [heading, adders] of Object.entries(GROUPS)) {
+    program.commandsGroup(heading);
+    for (const add of adders) add(program);
+  }
+  withExamples(
+    program,
+    "demo",
+    "serve --data ./data",
+    "apply vo.yaml --data ./data",
+    "members list --vo greatplains --data ./data",
+  );
+  return program.addHelpText("after", `\n${EXIT_HELP}`);
+}

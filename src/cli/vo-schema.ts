@@ -1,0 +1,99 @@
+// The shape of a VO document in YAML. The server checks what the values mean.
+import { z } from "zod";
+import { printable } from "../xml/write.js";
+import { parseTime } from "./arguments.js";
+
+const text = z
+  .string({ error: ({ input }) => (input == null ? "is missing" : "must be text") })
+  .refine((value) => printable(value) === value, "holds a control character");
+
+function parsed<T>(parse: (value: string) => T | undefined, expected: string): z.ZodType<T> {
+  return text.transform((value, context) => {
+    const result = parse(value.trim());
+    if (result === undefined) context.addIssue({ code: "custom", message: `must be ${expected}` });
+    return result as T;
+  });
+}
+
+const flag = parsed(
+  (value) => (/^(true|yes)$/i.test(value) ? true : /^(false|no)$/i.test(value) ? false : undefined),
+  "true or false",
+);
+const whole = parsed((value) => (/^\d{1,9}$/.test(value) ? Number(value) : undefined), "a whole number");
+const time = parsed(parseTime, "a date such as 2030-01-31, or a time such as 2030-01-31T12:00:00Z");
+
+/** A key with nothing after it is an empty list, and a lone value is a list of one. */
+function many<T>(item: z.ZodType<T>): z.ZodOptional<z.ZodType<T[]>> {
+  const listed: z.ZodType<T[]> = z.preprocess((value) => (value === null ? [] : [value].flat()), z.array(item));
+  return listed.optional();
+}
+
+function map<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
+  const keys = Object.keys(shape).join(", ");
+  return z.strictObject(shape, {
+    error: ({ code }) =>
+      code === "unrecognized_keys" ? `is not a key here. The keys: ${keys}` : `must have keys, from: ${keys}`,
+  });
+}
+
+const login = map({ username: text, password: text.optional(), passwordFile: text.optional() }).refine(
+  ({ password, passwordFile }) => (password === undefined) !== (passwordFile === undefined),
+  "needs either password or passwordFile",
+);
+
+const service = map({
+  name: text,
+  endpoint: text.optional(),
+  provider: text.nullish(),
+  description: text.nullish(),
+  wsdl: z.union([text, z.array(map({ location: text, content: text }))], "must be a file or a URL").nullish(),
+  release: many(text),
+  timeoutSeconds: whole.nullish(),
+  caCertificates: many(text),
+  credentials: map({
+    basic: login.optional(),
+    usernameToken: login.optional(),
+    tls: map({ certificate: text, key: text }).optional(),
+  }).nullish(),
+  suspended: text.optional(),
+});
+
+const policy = map({ at: text, name: text.optional(), file: text.optional(), xml: text.optional() }).refine(
+  ({ file, xml }) => (file === undefined) !== (xml === undefined),
+  "needs either file or xml",
+);
+
+export const VO_FILE = map({
+  vo: text,
+  description: text.nullish(),
+  issuers: many(
+    map({
+      entityId: text,
+      certificates: many(text),
+      scopes: many(text),
+      audiences: many(text),
+      legacy: flag.optional(),
+    }),
+  ),
+  roles: many(map({ name: text, inherits: many(text), description: text.nullish() })),
+  members: many(
+    map({
+      id: text,
+      issuer: text,
+      name: text.nullish(),
+      email: text.nullish(),
+      roles: many(text),
+      manager: flag.optional(),
+      providers: many(text),
+      expires: time.nullish(),
+      suspended: text.optional(),
+    }),
+  ),
+  allowedEndpoints: many(map({ url: text, provider: text.optional(), networks: many(text) })),
+  services: many(service),
+  policies: many(policy),
+});
+
+export type LoginEntry = z.infer<typeof login>;
+export type ServiceEntry = z.infer<typeof service>;
+export type PolicyEntry = z.infer<typeof policy>;

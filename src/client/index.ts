@@ -1,0 +1,6 @@
+export type { Input, OperationName, Result } from "../contracts/index.js";
+export { type FaultCode, GuildhallError } from "../errors.js";
+export { type CallOptions, type CallResult, type ClientOptions, GuildhallClient } from "./client.js";
+export { ConnectionError, ProviderFault } from "./errors.js";
+export { GuildhallSecurity } from "./security.js";
+export { fetchVoTrust, type VerifiedCaller, verifyCall, type VerifyOptions, type VoTrust } from "./verify-call.js";

@@ -1,0 +1,88 @@
+// For providers: who is calling, according to the VO.
+import { OUTBOUND_ATTRIBUTES } from "../contracts/outbound.js";
+import { GuildhallError, quote } from "../errors.js";
+import { DEFAULT_LIMITS } from "../limits.js";
+import { METADATA } from "../saml/assertion.js";
+import { checkAudience, checkConfirmation, checkKnownConditions, checkTime } from "../saml/conditions.js";
+import { findToken } from "../saml/find-token.js";
+import { verifyAssertion } from "../saml/verify-assertion.js";
+import { EnvelopeReader } from "../soap/envelope.js";
+import { DS } from "../wss/algorithms.js";
+import { verificationKeys } from "../wss/certificate.js";
+import { SecurityHeader } from "../wss/security-header.js";
+import { checkStrength } from "../wss/signature.js";
+import { decodeText } from "../xml/decode.js";
+import { parseXml } from "../xml/parse.js";
+import { attribute, is, subtree, textOf } from "../xml/tree.js";
+import { ConnectionError } from "./errors.js";
+import { checkProtected, type TlsOptions, Transport } from "./transport.js";
+
+export interface VoTrust {
+  /** The VO's entity id, `{public-url}/vo/{vo}`. */
+  readonly issuer: string;
+  readonly certificates: readonly string[];
+}
+
+export interface VerifyOptions extends VoTrust {
+  /** The provider's endpoint, exactly as it was registered. */
+  readonly audience: string;
+  readonly now?: Date;
+  readonly clockSkewSeconds?: number;
+}
+
+export interface VerifiedCaller {
+  /** Unique only together with `issuer`, the caller's home. */
+  readonly id: string;
+  readonly issuer: string;
+  readonly vo: string;
+  /** With those inherited. */
+  readonly roles: readonly string[];
+  /** The attributes released to this service. */
+  readonly attributes: ReadonlyMap<string, readonly string[]>;
+}
+
+/** Reads a VO's name and certificates from `{public-url}/vo/{vo}/saml/metadata`. */
+export async function fetchVoTrust(metadataUrl: string, tls: TlsOptions = {}): Promise<VoTrust> {
+  checkProtected(metadataUrl);
+  const transport = new Transport(tls);
+  const entity = parseXml(decodeText(await transport.get(metadataUrl).finally(() => transport.close())));
+  const issuer = is(entity, METADATA, "EntityDescriptor") ? attribute(entity, "entityID") : undefined;
+  if (!issuer) throw new ConnectionError(`${metadataUrl} is not a VO's metadata.`);
+  const certificates = subtree(entity).filter((element) => is(element, DS, "X509Certificate"));
+  return { issuer, certificates: certificates.map(textOf) };
+}
+
+/** Checks the VO's assertion in the envelope that a provider received. Throws a GuildhallError if it does not hold. */
+export function verifyCall(envelope: string | Buffer, options: VerifyOptions): VerifiedCaller {
+  const read = new EnvelopeReader(
+    typeof envelope === "string" ? envelope : decodeText(envelope),
+    DEFAULT_LIMITS,
+  ).read();
+  const token = findToken(read, new SecurityHeader(read, []));
+  if (!token)
+    throw new GuildhallError("token-missing", "The call has no assertion. Call this service through Guildhall.");
+  const { assertion, signer } = verifyAssertion(token.element, verificationKeys(options.certificates), DEFAULT_LIMITS);
+  if (assertion.issuer !== options.issuer) {
+    throw new GuildhallError("issuer-untrusted", `The assertion is from ${quote(assertion.issuer)}.`);
+  }
+  const { now = new Date(), clockSkewSeconds = DEFAULT_LIMITS.clockSkewMs / 1000 } = options;
+  const clock = { now: now.getTime(), skewMs: clockSkewSeconds * 1000 };
+  checkStrength(signer, false);
+  checkTime(assertion, clock);
+  checkAudience(assertion, [options.audience]);
+  checkKnownConditions(assertion);
+  checkConfirmation(assertion, clock, (recipient) => recipient === options.audience);
+
+  const { subject, attributes } = assertion;
+  const [vo] = attributes.get(OUTBOUND_ATTRIBUTES.vo) ?? [];
+  if (!subject?.qualifier || !vo)
+    throw new GuildhallError("token-invalid", "The assertion is not one that a VO made for a call.");
+  const own: readonly string[] = Object.values(OUTBOUND_ATTRIBUTES);
+  return {
+    id: subject.value,
+    issuer: subject.qualifier,
+    vo,
+    roles: attributes.get(OUTBOUND_ATTRIBUTES.role) ?? [],
+    attributes: new Map([...attributes].filter(([name]) => !own.includes(name))),
+  };
+}
