@@ -1,0 +1,253 @@
+import { expect } from "chai";
+import { type Input, type OperationName, OPERATIONS } from "../../src/contracts/index.js";
+import { envelope, refusal, SORT } from "../support/http.js";
+import { PASSWORD, startServer } from "../support/server.js";
+import { impostor, north } from "../support/tokens.js";
+import { ADA, BO, makeVo, MAX, PAT, policy, role, type TestVo } from "../support/vo.js";
+
+type Kind = "member" | "provider" | "manager" | "operator";
+const KINDS: Kind[] = ["member", "provider", "manager", "operator"];
+const REFUSED = [
+  "permission-denied",
+  "not-a-member",
+  "member-suspended",
+  "issuer-untrusted",
+  "audience-mismatch",
+  "signature-invalid",
+  "token-missing",
+];
+
+/** For every operation: the least that a caller must be, and a request that changes nothing that another row needs. */
+function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] } {
+  const { vo } = t;
+  const absent = { vo, id: "absent", name: "absent" };
+  return {
+    WhoAmI: ["anyone", { vo }],
+    ChangePassword: ["operator", { oldPassword: "", newPassword: "" }],
+    ListServices: ["member", { vo }],
+    GetService: ["member", { vo, name: "search" }],
+    ListRoles: ["member", { vo }],
+    ListAllowedEndpoints: ["provider", { vo }],
+    Authorize: ["provider", { vo, service: "absent", operation: "Sort", token: t.ada() }],
+    RegisterService: ["provider", absent],
+    SuspendService: ["provider", absent],
+    RestoreService: ["provider", absent],
+    RemoveService: ["provider", absent],
+    AttachPolicy: ["provider", { vo, at: "absent", document: policy("") }],
+    DetachPolicy: ["provider", { vo, at: "absent" }],
+    ListPolicies: ["provider", { vo }],
+    GetEffectivePolicy: ["provider", { vo, at: "absent" }],
+    ListMembers: ["manager", { vo }],
+    GetMember: ["manager", { vo, id: ADA }],
+    ApplyVo: ["manager", { vo }],
+    ExportVo: ["manager", { vo }],
+    TrustIssuer: ["manager", { vo, entityId: "absent" }],
+    DistrustIssuer: ["manager", { vo, entityId: "absent" }],
+    ListIssuers: ["manager", { vo }],
+    DefineRole: ["manager", { vo, name: "guest" }],
+    RemoveRole: ["manager", absent],
+    AddMember: ["manager", absent],
+    UpdateMember: ["manager", absent],
+    SuspendMember: ["manager", absent],
+    RestoreMember: ["manager", absent],
+    RemoveMember: ["manager", absent],
+    ListAuditRecords: ["manager", { vo }],
+    VerifyAudit: ["manager", { vo }],
+    CreateVo: ["operator", { vo }],
+    ListVos: ["operator", {}],
+    AllowEndpoint: ["operator", { vo, url: "https://books.example/" }],
+    DisallowEndpoint: ["operator", { vo, url: "https://books.example/" }],
+    CreateAccount: ["operator", { username: "x", password: "" }],
+    UpdateAccount: ["operator", { username: "absent" }],
+    RemoveAccount: ["operator", { username: "absent" }],
+    ListAccounts: ["operator", {}],
+    DeleteVo: ["operator", { vo }],
+  };
+}
+
+describe("permissions", () => {
+  it("let each kind of caller run its operations and no others, and no one from another VO", async () => {
+    const [t, other] = [await makeVo(), await makeVo()];
+    const { server } = t;
+    const outsider = await server.account();
+    await other.operator.invoke("AddMember", {
+      vo: other.vo,
+      id: outsider.username,
+      issuer: "local",
+      manager: true,
+      providers: ["library"],
+    });
+    await t.operator.invoke("AddMember", { vo: t.vo, id: "sus@north.example", manager: true });
+    await t.operator.invoke("SuspendMember", { vo: t.vo, id: "sus@north.example" });
+    const operator = await server.account({ operator: true });
+    const callers = {
+      "no token": server.client(),
+      "another VO's token": other.as(MAX),
+      "another VO's manager": outsider.client,
+      "a suspended manager": t.as("sus@north.example"),
+      member: t.as(ADA),
+      provider: t.as(PAT),
+      manager: t.as(MAX),
+      operator: operator.client,
+    };
+    const rows = Object.entries(table(t));
+    expect(rows.map(([name]) => name)).to.have.members(Object.keys(OPERATIONS));
+    for (const [name, [least, input]] of rows) {
+      const admitted = [];
+      for (const [who, client] of Object.entries(callers)) {
+        const code = await client.invoke(name as OperationName, input as never).then(
+          () => "",
+          (error) => error.code,
+        );
+        expect(code, `${name} as ${who}`).not.to.equal("unavailable");
+        if (!REFUSED.includes(code)) admitted.push(who);
+      }
+      const expected = least === "anyone" ? Object.keys(callers).slice(2) : KINDS.slice(KINDS.indexOf(least));
+      expect(admitted, name).to.deep.equal(name === "ChangePassword" ? ["another VO's manager", "operator"] : expected);
+    }
+  });
+
+  it("keep the installation's issuers, policy and records for the operator", async () => {
+    const t = await makeVo();
+    const { client, username } = await t.server.account();
+    await t.operator.invoke("AddMember", { vo: t.vo, id: username, issuer: "local", manager: true });
+    await refusal(client.invoke("TrustIssuer", impostor().spec), "permission-denied");
+    await refusal(client.invoke("AttachPolicy", { at: "/", document: policy("") }), "permission-denied");
+    await refusal(client.invoke("ListAuditRecords", {}), "permission-denied");
+    await refusal(client.invoke("ApplyVo", { vo: "brand-new" }), "not-a-member");
+    await refusal(
+      client.invoke("ApplyVo", { vo: t.vo, allowedEndpoints: [{ url: t.provider.url }] }),
+      "permission-denied",
+    );
+    await refusal(
+      t.operator.invoke("UpdateAccount", { username: "operator", password: PASSWORD }),
+      "permission-denied",
+    );
+  });
+
+  describe("when a manager trusts a key of their own under a real issuer's name", () => {
+    for (const voucher of ["the other VO", "the operator"]) {
+      it(`give them nothing in a VO where ${voucher} vouches for that issuer`, async () => {
+        const server = await startServer();
+        const [theirs, victim] = [await makeVo(server), await makeVo(server)];
+        if (voucher === "the operator") {
+          await server.operator.invoke("TrustIssuer", north().spec);
+          await server.operator.invoke("DistrustIssuer", { vo: victim.vo, entityId: north().entityId });
+        }
+        const certificates = [north().keys.certificate, impostor().keys.certificate];
+        await theirs
+          .as(MAX)
+          .invoke("TrustIssuer", {
+            vo: theirs.vo,
+            entityId: north().entityId,
+            certificates,
+            audiences: [victim.audience],
+          });
+
+        const conditions = `<saml:AudienceRestriction>${[theirs.audience, victim.audience, server.url].map((each) => `<saml:Audience>${each}</saml:Audience>`).join("")}</saml:AudienceRestriction>`;
+        const [ada, max] = [ADA, MAX].map((id) => impostor().token(id, "", { conditions }));
+        // Verified, and so cached, in their own VO first.
+        await theirs.permits(envelope(ada!, SORT));
+        await server.client({ token: max }).invoke("ListMembers", { vo: theirs.vo });
+
+        await victim.refuses("signature-invalid", envelope(ada!, SORT));
+        await refusal(server.client({ token: max }).invoke("ListMembers", { vo: victim.vo }), "signature-invalid");
+        expect(REFUSED).to.include((await refusal(server.client({ token: max }).invoke("WhoAmI", {}))).code);
+        expect(
+          await server.operator.invoke("Authorize", {
+            vo: victim.vo,
+            service: "search",
+            operation: "Sort",
+            token: ada!,
+          }),
+        ).to.include({ permitted: false });
+        await victim.permits(envelope(victim.ada()));
+      });
+    }
+  });
+
+  describe("of a provider", () => {
+    let t: TestVo;
+    const atlas = () => ({ vo: t.vo, name: "atlas" });
+    beforeEach(async () => {
+      t = await makeVo();
+      await t.operator.invoke("AllowEndpoint", { vo: t.vo, provider: "library", url: t.provider.url });
+      await t.as(PAT).invoke("RegisterService", { ...atlas(), endpoint: t.provider.url });
+      await t.as(PAT).invoke("AttachPolicy", { vo: t.vo, at: "atlas", document: policy(role("researcher")) });
+    });
+
+    it("cover its own services only", async () => {
+      const pat = t.as(PAT);
+      await t.permits(envelope(t.ada()), {}, "atlas");
+      const search = { vo: t.vo, name: "search" };
+      await refusal(pat.invoke("RegisterService", { ...search, provider: "library" }), "permission-denied");
+      for (const name of ["SuspendService", "RestoreService", "RemoveService"] as const)
+        await refusal(pat.invoke(name, search), "permission-denied");
+      for (const at of ["/", "search", "search/Sort", "provider:museum"]) {
+        await refusal(pat.invoke("AttachPolicy", { vo: t.vo, at, document: policy("") }), "permission-denied");
+        await refusal(pat.invoke("DetachPolicy", { vo: t.vo, at }), "permission-denied");
+      }
+      await refusal(
+        pat.invoke("Authorize", { vo: t.vo, service: "search", operation: "Sort", token: t.ada() }),
+        "permission-denied",
+      );
+      expect((await pat.invoke("ListPolicies", { vo: t.vo })).items.map(({ at }) => at)).to.deep.equal(["atlas"]);
+      expect(await pat.invoke("GetService", search)).not.to.have.property("endpoint");
+    });
+
+    it("cannot be widened or taken over by a manager", async () => {
+      const max = t.as(MAX);
+      await refusal(max.invoke("AttachPolicy", { vo: t.vo, at: "atlas", document: policy("") }), "permission-denied");
+      await refusal(max.invoke("DetachPolicy", { vo: t.vo, at: "atlas" }), "permission-denied");
+      await refusal(max.invoke("RegisterService", { ...atlas(), release: ["mail"] }), "permission-denied");
+      await refusal(
+        max.invoke("RegisterService", { vo: t.vo, name: "copy", provider: "library", endpoint: t.provider.url }),
+        "permission-denied",
+      );
+      await refusal(
+        max.invoke("RegisterService", { vo: t.vo, name: "copy", endpoint: t.provider.url }),
+        "endpoint-refused",
+      );
+      await refusal(max.invoke("UpdateMember", { vo: t.vo, id: MAX, providers: ["library"] }), "permission-denied");
+      await t.refuses("policy-denied", envelope(t.bo()), {}, "atlas");
+    });
+
+    it("do not lift the VO's suspension, nor the VO's theirs", async () => {
+      const [pat, max] = [t.as(PAT), t.as(MAX)];
+      await max.invoke("SuspendService", atlas());
+      await refusal(pat.invoke("RestoreService", atlas()), "permission-denied");
+      await refusal(pat.invoke("RemoveService", atlas()), "permission-denied");
+      await pat.invoke("SuspendService", atlas());
+      await max.invoke("RestoreService", atlas());
+      await t.refuses("service-suspended", envelope(t.ada()), {}, "atlas");
+      await pat.invoke("RestoreService", atlas());
+      await t.permits(envelope(t.ada()), {}, "atlas");
+    });
+
+    it("let it ask for decisions, which are recorded like calls", async () => {
+      const ask = (token: string) =>
+        t.as(PAT).invoke("Authorize", { vo: t.vo, service: "atlas", operation: "Draw", token });
+      expect(await ask(t.ada())).to.deep.include({
+        permitted: true,
+        roles: ["external", "researcher"],
+        identity: { issuer: north().entityId, id: ADA },
+      });
+      expect(await ask(t.ada().replace("ada@", "max@"))).to.include({ permitted: false, code: "signature-invalid" });
+      const { decisionId, ...denied } = await ask(t.bo());
+      expect(denied).to.deep.equal({
+        permitted: false,
+        code: "policy-denied",
+        reason: "The policy at atlas needs the role researcher.",
+      });
+      const [record] = (await t.operator.invoke("ListAuditRecords", { vo: t.vo, id: decisionId })).items;
+      expect([
+        record!.kind,
+        record!.outcome,
+        record!.actor!.id,
+        JSON.parse(record!.facts).enforcementPoint.id,
+      ]).to.deep.equal(["call", "deny", BO, PAT]);
+      await t.operator.invoke("SuspendMember", { vo: t.vo, id: ADA });
+      expect(await ask(t.ada())).to.include({ permitted: false, code: "member-suspended" });
+    });
+  });
+});
