@@ -77,6 +77,11 @@ export const FAULTS = {
   "provider-unreachable": { soap: "Receiver", meaning: "No connection to the provider. The call did not run." },
   "provider-timeout": { soap: "Receiver", meaning: "The provider did not answer in time. The call may have run." },
   "provider-failed": { soap: "Receiver", meaning: "The provider's answer was not SOAP. The call may have run." },
+  busy: {
+    soap: "Receiver",
+    status: 503,
+    meaning: "There is no room for the request now. It did not run. See Retry-After.",
+  },
   unavailable: { soap: "Receiver", meaning: "A check could not be completed, so the request was refused." },
 } as const satisfies Record<string, FaultKind>;
 

@@ -2,11 +2,10 @@ import type { KeyObject } from "node:crypto";
 import type { Site } from "../contracts/site.js";
 import { GuildhallError } from "../errors.js";
 import type { Limits } from "../limits.js";
-import { type Database, INSTALLATION } from "../store/database.js";
+import type { Database } from "../store/database.js";
 import type { Facts } from "../store/facts.js";
 import type { SecretBox } from "../store/secret-box.js";
 import type { UsernameToken } from "../wss/security-header.js";
-import type { IssuedToken } from "../wss/trust.js";
 import {
   accountFact,
   type AccountRow,
@@ -22,7 +21,7 @@ import { AuditWriter } from "./audit-writer.js";
 import { Authenticator } from "./authenticator.js";
 import { ISSUERS } from "./issuers.js";
 import { KeyStore, SIGNING_KEYS } from "./keys.js";
-import { issueLocalToken, type LocalTokenRequest } from "./local-tokens.js";
+import { LocalTokens } from "./local-tokens.js";
 import { passwordMatches } from "./password.js";
 import { LoginThrottle } from "./throttle.js";
 
@@ -31,18 +30,20 @@ export const A4C_TABLES = [ACCOUNTS, CANCELLED_TOKENS, ISSUERS, SIGNING_KEYS];
 /** Authentication and audit. */
 export class A4C {
   readonly authenticator: Authenticator;
+  readonly tokens: LocalTokens;
   readonly audit: AuditWriter;
   private readonly throttle: LoginThrottle;
 
   private constructor(
     private readonly database: Database,
-    private readonly site: Site,
+    site: Site,
     readonly keys: KeyStore,
     readonly auditKey: KeyObject,
     box: SecretBox,
     limits: Limits,
   ) {
-    this.authenticator = new Authenticator(site, keys, limits);
+    this.tokens = new LocalTokens(site, keys, box);
+    this.authenticator = new Authenticator(site, keys, this.tokens, limits);
     this.audit = new AuditWriter(database.calls, auditKey);
     this.throttle = new LoginThrottle(database.calls, box);
   }
@@ -73,10 +74,5 @@ export class A4C {
     // Noted as a fact, so that a change to the account from now on makes this decision stale.
     await accountFact(facts, checked.id);
     return checked;
-  }
-
-  async issueToken(facts: Facts, request: LocalTokenRequest): Promise<IssuedToken> {
-    const { signing } = await this.keys.ring(facts, INSTALLATION, "a4c");
-    return issueLocalToken(this.site.url, signing, request);
   }
 }

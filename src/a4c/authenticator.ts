@@ -12,7 +12,7 @@ import { detached } from "../xml/tree.js";
 import type { AccountRow } from "./accounts.js";
 import { issuerFact, type TrustedIssuer } from "./issuers.js";
 import type { KeyStore } from "./keys.js";
-import { accountOfToken, claimIdentity, localIdentity } from "./local-tokens.js";
+import { claimIdentity, localIdentity, type LocalTokens, profileOf } from "./local-tokens.js";
 import { TokenCache } from "./token-cache.js";
 import { checkScope, checkToken, subjectOf, type TokenCase } from "./token-rules.js";
 
@@ -49,6 +49,7 @@ export class Authenticator {
   constructor(
     private readonly site: Site,
     private readonly keys: KeyStore,
+    private readonly localTokens: LocalTokens,
     private readonly limits: Limits,
   ) {
     this.tokens = new TokenCache(limits);
@@ -65,14 +66,14 @@ export class Authenticator {
     const signed = this.tokens.verify(token, (await this.keys.ring(facts, INSTALLATION, "a4c")).verification);
     checkToken({ ...signed, ...this.caseAt(venue), legacy: false });
     const { assertion } = signed;
-    const account = await accountOfToken(facts, assertion);
+    const account = await this.localTokens.accountOf(facts, assertion);
     const id = claimIdentity(account.identities, subjectOf(signed), claimedIdentity);
     return {
       identity: localIdentity(id),
       vouchedBy: INSTALLATION,
       linked: account.identities.filter((other) => other !== id).map(localIdentity),
       account,
-      attributes: assertion.attributes,
+      attributes: profileOf(account, id),
       assertion,
     };
   }
@@ -83,12 +84,13 @@ export class Authenticator {
       credential.token,
       candidates.flatMap(({ keys }) => keys),
     );
-    const issuer = candidates.find(({ keys }) => keys.some(({ id }) => id === signed.signer.keyId));
-    if (!issuer || signed.assertion.issuer !== entityId) throw untrusted(entityId);
-    const audiences = [...(venue.audiences ?? []), ...issuer.audiences];
-    checkToken({ ...signed, ...this.caseAt(venue), audiences, legacy: issuer.legacy });
     const subject = subjectOf(signed);
-    checkScope(issuer.scopes, subject);
+    const vouching = candidates.filter(({ keys }) => keys.some(({ id }) => id === signed.signer.keyId));
+    if (signed.assertion.issuer !== entityId) throw untrusted(entityId);
+    const issuer = firstThatAccepts(vouching, ({ audiences, legacy, scopes }) => {
+      checkToken({ ...signed, ...this.caseAt(venue), audiences: [...(venue.audiences ?? []), ...audiences], legacy });
+      checkScope(scopes, subject);
+    });
     return {
       identity: { issuer: entityId, id: claimIdentity([subject], subject, credential.claimedIdentity) },
       vouchedBy: issuer.voId,
@@ -99,11 +101,11 @@ export class Authenticator {
     };
   }
 
-  /** The VO's entry for an issuer, then the operator's. Never another VO's. */
+  /** The operator's entry for an issuer, then the VO's. Never another VO's. */
   private async trusted(facts: Facts, entityId: string, { vo, audiences }: Venue): Promise<TrustedIssuer[]> {
     // Our other issuer names are those of outbound assertions, which are never a caller's token.
     if (!audiences || entityId.length > MAX_URI_LENGTH || this.site.contains(entityId)) throw untrusted(entityId);
-    const vouchers = vo ? [vo.id, INSTALLATION] : [INSTALLATION];
+    const vouchers = vo ? [INSTALLATION, vo.id] : [INSTALLATION];
     const entries = await Promise.all(vouchers.map((voucher) => issuerFact(facts, voucher, entityId)));
     const found = entries.filter((entry) => entry !== undefined);
     if (found.length === 0) throw untrusted(entityId);
@@ -125,4 +127,18 @@ export class Authenticator {
 
 function untrusted(entityId: string): GuildhallError {
   return new GuildhallError("issuer-untrusted", `The issuer ${quote(entityId)} is not trusted here.`);
+}
+
+/** Throws the last one's refusal if none does. */
+function firstThatAccepts(issuers: readonly TrustedIssuer[], check: (issuer: TrustedIssuer) => void): TrustedIssuer {
+  let refusal: unknown = new Error("No issuer has the key");
+  for (const issuer of issuers) {
+    try {
+      check(issuer);
+      return issuer;
+    } catch (error) {
+      refusal = error;
+    }
+  }
+  throw refusal;
 }

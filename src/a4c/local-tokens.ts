@@ -1,12 +1,14 @@
-// The tokens that this A4C issues. Their SessionIndex ties them to an account; it is never passed on.
-import { LOCAL_ISSUER } from "../contracts/types.js";
+import type { Site } from "../contracts/site.js";
+import { type Identity, LOCAL_ISSUER } from "../contracts/types.js";
 import { GuildhallError, quote } from "../errors.js";
-import type { Assertion } from "../saml/assertion.js";
+import type { Assertion, Attributes } from "../saml/assertion.js";
 import { issueAssertion } from "../saml/issue-assertion.js";
+import { INSTALLATION } from "../store/database.js";
 import type { Facts } from "../store/facts.js";
-import type { SigningKey } from "../wss/signing-key.js";
+import type { SecretBox } from "../store/secret-box.js";
 import type { IssuedToken } from "../wss/trust.js";
 import { accountFact, type AccountRow } from "./accounts.js";
+import type { KeyStore } from "./keys.js";
 
 const PERSISTENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
 export const PASSWORD_CONTEXT = "urn:oasis:names:tc:SAML:2.0:ac:classes:PasswordProtectedTransport";
@@ -21,45 +23,72 @@ export interface LocalTokenRequest {
   readonly parent?: Assertion;
 }
 
-export function issueLocalToken(issuer: string, key: SigningKey, request: LocalTokenRequest): IssuedToken {
-  const { account, audience, now, expires, parent } = request;
-  const profile = Object.entries({ displayName: account.name, mail: account.email });
-  const issued = issueAssertion(
-    {
-      issuer,
-      subject: { value: request.identity, format: PERSISTENT },
+/** What ties a token to its account. It travels sealed in the SessionIndex, so that no reader can link two identities. */
+type Session = [accountId: string, generation: number, parentId: string | null];
+
+/** The person's name and address go with their first identity only: the others may be pseudonyms. */
+export function profileOf({ identities, name, email }: AccountRow, identity: string): Attributes {
+  const profile = identity === identities[0] ? Object.entries({ displayName: name, mail: email }) : [];
+  return new Map(profile.flatMap(([attribute, value]) => (value ? [[attribute, [value]]] : [])));
+}
+
+/** The tokens that this A4C issues. */
+export class LocalTokens {
+  private readonly sessions = new WeakMap<Assertion, Session>();
+
+  constructor(
+    private readonly site: Site,
+    private readonly keys: KeyStore,
+    private readonly box: SecretBox,
+  ) {}
+
+  async issue(facts: Facts, request: LocalTokenRequest): Promise<IssuedToken> {
+    const { account, identity, audience, now, expires, parent } = request;
+    const session: Session = [account.id, account.generation, parent?.id ?? null];
+    const { signing } = await this.keys.ring(facts, INSTALLATION, "a4c");
+    const content = {
+      issuer: this.site.url,
+      subject: { value: identity, format: PERSISTENT },
       audience,
       notBefore: now,
       notOnOrAfter: expires,
       authentication: {
         instant: parent?.authentication?.instant ?? now,
         contextClass: PASSWORD_CONTEXT,
-        sessionIndex: [account.id, account.generation, parent?.id ?? ""].join("."),
+        sessionIndex: this.box.seal(JSON.stringify(session), "session").toString("base64url"),
       },
-      attributes: new Map(profile.flatMap(([name, value]) => (value ? [[name, [value]]] : []))),
-    },
-    key,
-  );
-  return { ...issued, audience, created: now, expires };
-}
+      attributes: profileOf(account, identity),
+    };
+    return { ...issueAssertion(content, signing), audience, created: now, expires };
+  }
 
-export function isExchanged({ authentication }: Assertion): boolean {
-  return !authentication?.sessionIndex?.endsWith(".");
-}
+  isExchanged(assertion: Assertion): boolean {
+    return this.sessionOf(assertion)[2] !== null;
+  }
 
-/** The account behind a verified token of ours, unless the token has been ended. */
-export async function accountOfToken(facts: Facts, assertion: Assertion): Promise<AccountRow> {
-  const [accountId, generation, parentId = ""] = assertion.authentication?.sessionIndex?.split(".") ?? [];
-  const fact = accountId ? await accountFact(facts, accountId) : undefined;
-  const stands =
-    fact &&
-    !fact.account.disabled &&
-    String(fact.account.generation) === generation &&
-    fact.account.identities.includes(assertion.subject?.value ?? "") &&
-    !fact.cancelled.has(assertion.id) &&
-    !fact.cancelled.has(parentId);
-  if (!stands) throw new GuildhallError("token-cancelled", "The token is no longer valid. Log in again.");
-  return fact.account;
+  /** The account behind a verified token of ours, unless the token has been ended. */
+  async accountOf(facts: Facts, assertion: Assertion): Promise<AccountRow> {
+    const [accountId, generation, parentId] = this.sessionOf(assertion);
+    const fact = await accountFact(facts, accountId);
+    const stands =
+      fact &&
+      !fact.account.disabled &&
+      fact.account.generation === generation &&
+      fact.account.identities.includes(assertion.subject?.value ?? "") &&
+      !fact.cancelled.has(assertion.id) &&
+      !fact.cancelled.has(parentId ?? "");
+    if (!stands) throw new GuildhallError("token-cancelled", "The token is no longer valid. Log in again.");
+    return fact.account;
+  }
+
+  private sessionOf(assertion: Assertion): Session {
+    let session = this.sessions.get(assertion);
+    if (!session) {
+      const sealed = Buffer.from(assertion.authentication?.sessionIndex ?? "", "base64url");
+      this.sessions.set(assertion, (session = JSON.parse(this.box.open(sealed, "session")) as Session));
+    }
+    return session;
+  }
 }
 
 export function claimIdentity(owned: readonly string[], subject: string, claimed: string | undefined): string {
@@ -69,6 +98,6 @@ export function claimIdentity(owned: readonly string[], subject: string, claimed
   return claimed ?? subject;
 }
 
-export function localIdentity(id: string): { issuer: string; id: string } {
+export function localIdentity(id: string): Identity {
   return { issuer: LOCAL_ISSUER, id };
 }

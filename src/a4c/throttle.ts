@@ -2,6 +2,7 @@ import ipaddr from "ipaddr.js";
 import { GuildhallError } from "../errors.js";
 import type { Db } from "../store/database.js";
 import type { SecretBox } from "../store/secret-box.js";
+import { Turns } from "../store/turns.js";
 
 const WINDOW_SECONDS = 900;
 /** Failures allowed in one window. One address is stopped long before it could lock a user out everywhere. */
@@ -16,7 +17,7 @@ function networkOf(address: string): string {
 
 /** Counts failed logins in the database, for all nodes, whether or not the user exists. */
 export class LoginThrottle {
-  private readonly turns = new Map<string, Promise<unknown>>();
+  private readonly turns = new Turns();
 
   constructor(
     private readonly db: Db,
@@ -26,11 +27,7 @@ export class LoginThrottle {
   /** `check` gives undefined for a wrong password. */
   attempt<T>(username: string, address: string, check: () => Promise<T | undefined>): Promise<T | undefined> {
     // An attempt counts as a failure until it succeeds. Taking turns keeps good logins that come at once under the limit.
-    const result = (this.turns.get(username) ?? Promise.resolve()).then(() => this.count(username, address, check));
-    const turn = result.catch(() => {});
-    this.turns.set(username, turn);
-    void turn.then(() => this.turns.get(username) === turn && this.turns.delete(username));
-    return result;
+    return this.turns.take(username, () => this.count(username, address, check));
   }
 
   private async count<T>(

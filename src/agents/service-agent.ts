@@ -1,6 +1,7 @@
+import { Readable } from "node:stream";
 import { type Dispatcher, Pool } from "undici";
 import type { Credentials } from "../contracts/types.js";
-import { GuildhallError, messageOf, systemCode } from "../errors.js";
+import { GuildhallError, messageOf } from "../errors.js";
 import { type AllowEntry, type Listener, mayConnect } from "../manager/endpoint-rule.js";
 import type { ServiceRow } from "../registry/services.js";
 import type { OutgoingMessage } from "../soap/message.js";
@@ -9,6 +10,8 @@ import type { Markup } from "../xml/write.js";
 import { guardedConnector } from "./connector.js";
 
 const MAX_CONNECTIONS = 128;
+/** Uploads go at their caller's pace, so they must not take all the connections. */
+export const MAX_UPLOADS = 32;
 /** Under the five seconds after which Apache and Node.js close an idle connection: a call is never sent twice. */
 const KEEP_ALIVE_MS = 3000;
 
@@ -21,6 +24,15 @@ export interface AgentSettings {
   readonly timeoutMs: number;
 }
 
+type Reader<T> = (response: Dispatcher.ResponseData) => Promise<T>;
+
+async function* tapped(stream: Readable, onChunk: () => void): AsyncGenerator<Buffer> {
+  for await (const chunk of stream) {
+    onChunk();
+    yield chunk as Buffer;
+  }
+}
+
 /** Calls one provider's endpoint with the VO's credentials. It follows no redirect and repeats no call. */
 export class ServiceAgent {
   /** To go beside the VO's assertion in wsse:Security. */
@@ -29,6 +41,7 @@ export class ServiceAgent {
   private readonly path: string;
   private readonly headers: Record<string, string> = {};
   private readonly timeoutMs: number;
+  private uploads = 0;
 
   constructor({ service, credentials, allowedBy, listener, timeoutMs }: AgentSettings) {
     const { basic, usernameToken, tls } = credentials;
@@ -38,8 +51,9 @@ export class ServiceAgent {
     this.pool = new Pool(url.origin, {
       connections: MAX_CONNECTIONS,
       keepAliveTimeout: KEEP_ALIVE_MS,
-      headersTimeout: timeoutMs,
-      bodyTimeout: timeoutMs,
+      headersTimeout: 0,
+      // For a large reply, which is streamed on after the call's own time-out has ended.
+      bodyTimeout: 2 * timeoutMs,
       connect: guardedConnector(url, { ca, cert: tls?.certificate, key: tls?.key }, (address) =>
         mayConnect(address, port, allowedBy, listener),
       ),
@@ -51,39 +65,56 @@ export class ServiceAgent {
       this.headers.authorization = `Basic ${Buffer.from(`${basic.username}:${basic.password}`).toString("base64")}`;
   }
 
-  /** The time-out covers the wait for a connection, the call, and `read`. While an upload streams, it is one on silence. */
-  async call<T>(
-    { headers, body }: OutgoingMessage,
-    read: (response: Dispatcher.ResponseData) => Promise<T>,
-  ): Promise<T> {
+  /** The time-out covers the wait for a connection, the call, and `read`. Each piece of a streamed upload renews it. */
+  async call<T>({ headers, body }: OutgoingMessage, read: Reader<T>): Promise<T> {
+    const streamed = !Buffer.isBuffer(body);
+    if (streamed && this.uploads >= MAX_UPLOADS) {
+      throw new GuildhallError("busy", "Too many uploads to this service are under way.", { retryAfterSeconds: 1 });
+    }
     const deadline = new AbortController();
-    const timer = Buffer.isBuffer(body) ? setTimeout(() => deadline.abort(), this.timeoutMs) : undefined;
+    let timer: NodeJS.Timeout | undefined;
+    // undici heeds the signal only once the call has a connection.
+    const timedOut = new Promise<never>((_resolve, reject) => {
+      timer = setTimeout(() => {
+        const message = `The call did not end within ${this.timeoutMs / 1000} s. It may have run.`;
+        reject(new GuildhallError("provider-timeout", message));
+        deadline.abort();
+      }, this.timeoutMs);
+    });
+    const watched = streamed
+      ? Readable.from(
+          tapped(body, () => timer?.refresh()),
+          { objectMode: false },
+        )
+      : body;
+    if (streamed) this.uploads++;
+    try {
+      return await Promise.race([timedOut, this.send({ headers, body: watched }, deadline.signal, read)]);
+    } finally {
+      clearTimeout(timer);
+      timer = undefined;
+      if (streamed) this.uploads--;
+    }
+  }
+
+  private async send<T>({ headers, body }: OutgoingMessage, signal: AbortSignal, read: Reader<T>): Promise<T> {
+    const { path } = this;
     let response: Dispatcher.ResponseData | undefined;
     try {
-      const { path } = this;
       response = await this.pool.request({
         path,
         method: "POST",
         headers: { ...headers, ...this.headers },
         body,
-        signal: deadline.signal,
+        signal,
       });
       return await read(response);
     } catch (error) {
       response?.body.on("error", () => {}).destroy();
-      if (deadline.signal.aborted || /^UND_ERR_(HEADERS|BODY)_TIMEOUT$/.test(systemCode(error) ?? "")) {
-        const seconds = this.timeoutMs / 1000;
-        throw new GuildhallError(
-          "provider-timeout",
-          `The provider did not answer within ${seconds} s. The call may have run.`,
-        );
-      }
       if (error instanceof GuildhallError && (!response || error.code === "provider-failed")) throw error;
       throw new GuildhallError("provider-failed", "The provider's answer was broken. The call may have run.", {
         privateReason: messageOf(error),
       });
-    } finally {
-      clearTimeout(timer);
     }
   }
 

@@ -67,7 +67,7 @@ export class UserAgent {
     const { usernameToken } = this.agentFor(service, allowList);
     const security = writeSecurityHeader([this.assertions.for(permit, signing, decision.now), usernameToken]);
     const outgoing = writeMessage(forwardedEnvelope(envelope, security, service.endpoint), envelope.version, {
-      action: message.actions[0] ?? "",
+      action: message.actions[0] ?? addressing?.action ?? operation.actions?.[0] ?? "",
       attachments: message.attachments,
     });
     const expected = { addressing, replyAction: operation.replyAction };

@@ -14,12 +14,14 @@ import { faultStatus, writeFault } from "../soap/fault.js";
 import { readMessage, writeMessage } from "../soap/message.js";
 import { type SoapVersion, versionOfContentType } from "../soap/version.js";
 import { SecurityHeader } from "../wss/security-header.js";
+import type { MemoryShare } from "./memory-budget.js";
 
 export interface HttpRequest {
   readonly stream: Readable;
   readonly headers: IncomingHttpHeaders;
   /** The client's address, as a declared proxy reports it. */
   readonly address: string;
+  readonly memory: MemoryShare;
 }
 
 export interface FilteredRequest extends Incoming {
@@ -41,7 +43,7 @@ export class Exchange {
 
   /** `actors` are the names, beside SOAP's own, by which a header may be addressed to us. */
   async filter(limits: Limits, actors: readonly string[]): Promise<FilteredRequest> {
-    const message = await readMessage(this.http.stream, this.http.headers, limits);
+    const message = await readMessage(this.http.stream, this.http.headers, limits, this.http.memory.take);
     const reader = new EnvelopeReader(message.text, limits);
     const envelope = await reader.readInTurns().finally(() => (this.version = reader.version ?? this.version));
     const addressing = (this.addressing = readAddressing(envelope));
@@ -60,7 +62,6 @@ export class Exchange {
   }
 
   fault(error: GuildhallError): Reply {
-    // A sender of an unknown envelope can be expected to read the version that its media type names.
     const { headers, body } = writeMessage(writeFault(error, this.version, this.addressing), this.version);
     const { decisionId, retryAfterSeconds } = error.details;
     if (decisionId) headers[DECISION_HEADER] = decisionId;

@@ -5,6 +5,7 @@ import type { UserAgent } from "../agents/user-agent.js";
 import { CONTRACTS } from "../contracts/index.js";
 import { asRefusal, type FaultKind, FAULTS, type GuildhallError } from "../errors.js";
 import { managementCall } from "../filter/management-call.js";
+import { MemoryBudget } from "../filter/memory-budget.js";
 import { protectedCall, type ServicePath } from "../filter/protected-call.js";
 import { Exchange } from "../filter/soap-filter.js";
 import type { Installation } from "../manager/context.js";
@@ -12,6 +13,7 @@ import type { Metrics } from "./metrics.js";
 import { SERVICE_ROUTE } from "./paths.js";
 
 const LINGER_MS = 5000;
+const ENVELOPES_IN_MEMORY = 8;
 
 /** Closing on a client that is still sending would lose it the fault, so the rest is discarded for a while first. */
 function discardRest(request: IncomingMessage): void {
@@ -37,16 +39,19 @@ function logFailure(request: FastifyRequest, { code, message, details }: Guildha
 function soapRoute(
   app: FastifyInstance,
   url: string,
+  budget: MemoryBudget,
   serve: (exchange: Exchange, request: FastifyRequest) => Promise<Reply>,
 ): void {
   const handler = async (request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> => {
-    const exchange = new Exchange({ stream: request.raw, headers: request.headers, address: request.ip });
+    const memory = budget.share();
+    const exchange = new Exchange({ stream: request.raw, headers: request.headers, address: request.ip, memory });
     const { status, headers, body } = await serve(exchange, request).catch((error: unknown) => {
       const refusal = asRefusal(error);
       logFailure(request, refusal);
       discardRest(request.raw);
       return exchange.fault(refusal);
     });
+    memory.release();
     return reply.code(status).headers(headers).send(body);
   };
   app.post(url, {
@@ -68,10 +73,11 @@ export function addSoapRoutes(
   app.removeAllContentTypeParsers();
   app.addContentTypeParser("*", (_request, _payload, done) => done(null));
 
-  soapRoute(app, SERVICE_ROUTE, (exchange, { params }) =>
+  const budget = new MemoryBudget(installation.limits.envelopeBytes * ENVELOPES_IN_MEMORY);
+  soapRoute(app, SERVICE_ROUTE, budget, (exchange, { params }) =>
     protectedCall(installation, userAgent, exchange, params as ServicePath).finally(metrics.callSeconds.startTimer()),
   );
   for (const contract of CONTRACTS) {
-    soapRoute(app, `/soap/${contract.name}`, (exchange) => managementCall(installation, contract, exchange));
+    soapRoute(app, `/soap/${contract.name}`, budget, (exchange) => managementCall(installation, contract, exchange));
   }
 }

@@ -4,7 +4,7 @@ import { GuildhallError, quote } from "../errors.js";
 import { decide, explain } from "../policy/decide.js";
 import { effectivePolicy } from "../policy/effective.js";
 import { serviceFact, type ServiceRow } from "../registry/services.js";
-import { foldOperation, type OperationClaim, resolveOperation } from "../soap/operation.js";
+import { foldOperation, type NamedOperation, type OperationClaim, resolveOperation } from "../soap/operation.js";
 import type { WsdlOperation } from "../soap/provider-wsdl.js";
 import { INSTALLATION } from "../store/database.js";
 import { parseXml } from "../xml/parse.js";
@@ -24,7 +24,7 @@ export interface Call {
 export interface Permit {
   readonly vo: Vo;
   readonly service: ServiceRow;
-  readonly operation: Pick<WsdlOperation, "name" | "replyAction">;
+  readonly operation: NamedOperation;
   readonly caller: Authenticated;
   /** With those inherited. */
   readonly roles: readonly string[];
@@ -37,6 +37,10 @@ export function noteCaller(decision: Decision, { identity, vouchedBy, assertion 
 
 function operationOf(claim: Call["operation"], wsdl: WsdlOperation[] | undefined): Permit["operation"] {
   if (typeof claim !== "string") return resolveOperation(claim, wsdl);
+  // A QName or an action would match no operation's policy, and be judged by the service's alone.
+  if (!/^[\p{L}_][\p{L}\p{M}\p{N}._-]*$/u.test(claim)) {
+    throw new GuildhallError("operation-unknown", `Give the operation's plain name, not ${quote(claim)}.`);
+  }
   if (!wsdl) return { name: claim };
   const alike = wsdl.filter(({ name }) => foldOperation(name) === foldOperation(claim));
   const found = alike.find(({ name }) => name === claim) ?? (alike.length === 1 ? alike[0] : undefined);

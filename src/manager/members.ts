@@ -100,6 +100,14 @@ export async function putMembers(
     if (!caller.operator && !isDeepStrictEqual(after.providers, before?.providers ?? [])) {
       throw denied("Only the operator says who acts for a provider.", "providers");
     }
+    const vouched =
+      identity.issuer === LOCAL_ISSUER ||
+      issuers.some((each) => each.voId === INSTALLATION && each.entityId === identity.issuer);
+    if (spec.providers?.length && !vouched) {
+      log.warnings.push(
+        `${spec.id} can act for a provider only once the operator trusts ${identity.issuer}, without --vo.`,
+      );
+    }
     return log.compare("member", spec.id, before, after, COMPARED) ? [after] : [];
   };
   await saveMembers(

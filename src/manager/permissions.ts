@@ -42,10 +42,16 @@ export async function checkPermission(
   if (who.account?.operator || permission === "authenticated") return undefined;
   if (permission === "operator") throw denied("Only the operator may do this.");
   if (scope === "installation") throw denied("Name a VO. Without one, only the operator may do this.");
-  const member = await memberInStanding(decision, scope.vo, who);
+  const stored = await memberInStanding(decision, scope.vo, who);
+  // A manager can make the VO trust any key. If that were enough to act for a provider, they could widen its policies.
+  const member = who.vouchedBy === INSTALLATION ? stored : { ...stored, providers: [] };
   if (permission === "manager" && !member.manager) throw denied("Only a manager of the VO may do this.");
   if (permission === "provider" && !member.manager && member.providers.length === 0) {
-    throw denied("Only a manager of the VO, or someone who acts for a provider, may do this.");
+    throw denied(
+      stored.providers.length > 0
+        ? "To act for a provider, your issuer must be trusted by the operator and not by the VO alone."
+        : "Only a manager of the VO, or someone who acts for a provider, may do this.",
+    );
   }
   return member;
 }

@@ -2,7 +2,14 @@ import { isDeepStrictEqual } from "node:util";
 import type { Service, ServiceSpec } from "../contracts/types.js";
 import { GuildhallError, quote } from "../errors.js";
 import { attachmentsAt } from "../policy/attachments.js";
-import { findService, removeService, saveService, searchServices, type ServiceRow } from "../registry/services.js";
+import {
+  allServices,
+  findService,
+  removeService,
+  saveService,
+  searchServices,
+  type ServiceRow,
+} from "../registry/services.js";
 import { statusOf } from "../registry/standing.js";
 import { attributeName } from "../saml/attributes.js";
 import { readWsdlOperations } from "../soap/provider-wsdl.js";
@@ -83,6 +90,15 @@ async function checkEndpoint(
   throw refuse(`${quote(endpoint)} is not on the allow-list. Ask the operator to run: ${command}`);
 }
 
+/** Otherwise a provider could offer a suspended service again under another name. */
+async function checkNotEvading({ db, vo, caller }: ChangeContext, { provider }: ServiceRow): Promise<void> {
+  if (isManager(caller)) return;
+  const stopped = (await allServices(db, vo.id)).find(
+    (each) => each.provider === provider && each.suspendedBy.includes("vo"),
+  );
+  if (stopped) throw denied(`While the VO has suspended ${stopped.name}, its provider cannot add or move a service.`);
+}
+
 async function suspend(context: ChangeContext, before: ServiceRow, reason: string): Promise<void> {
   requireOversees(context.caller, before.provider);
   const side = isManager(context.caller) ? "vo" : "provider";
@@ -132,6 +148,7 @@ export async function putService(context: ChangeContext, spec: ServiceSpec): Pro
   };
   if (log.compare("service", spec.name, before, after, COMPARED)) {
     for (const { provider } of [before ?? after, after]) requireActsFor(caller, provider);
+    if (before?.endpoint !== endpoint) await checkNotEvading(context, after);
     await saveService(context.transaction, after);
   }
   if (spec.suspended && spec.suspended !== after.suspended) await suspend(context, after, spec.suspended);

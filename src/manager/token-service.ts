@@ -1,7 +1,7 @@
 // WS-Trust on the A4C's own tokens. Holding a token is what entitles one to validate or cancel it.
 import { type AccountRow, cancelToken, findAccount, OPERATOR_ACCOUNT } from "../a4c/accounts.js";
 import type { Authenticated, Credential } from "../a4c/authenticator.js";
-import { claimIdentity, isExchanged, localIdentity, type LocalTokenRequest } from "../a4c/local-tokens.js";
+import { claimIdentity, localIdentity, type LocalTokenRequest } from "../a4c/local-tokens.js";
 import { GuildhallError } from "../errors.js";
 import type { PresentedToken } from "../saml/find-token.js";
 import { assertionId } from "../saml/read-assertion.js";
@@ -56,7 +56,7 @@ async function grantOf(
   const { account, identity, assertion } = await holderOf(installation, decision, { token, claimedIdentity }, [
     installation.site.url,
   ]);
-  if (isExchanged(assertion))
+  if (installation.a4c.tokens.isExchanged(assertion))
     throw new GuildhallError("token-unsupported", "Only the token of a login can be exchanged.");
   return { account, identity: identity.id, parent: assertion };
 }
@@ -71,7 +71,7 @@ async function issue(installation: Installation, decision: Decision, call: Token
   if (wanted <= now) throw new GuildhallError("trust-request-invalid", "The Lifetime asked for has ended already.");
   const expires = Math.min(wanted, now + tokenLifetimeMs, grant.parent?.notOnOrAfter ?? Infinity);
   const audience = appliesTo === `${site.url}/` ? site.url : appliesTo;
-  const issued = await a4c.issueToken(facts, { ...grant, audience, now, expires });
+  const issued = await a4c.tokens.issue(facts, { ...grant, audience, now, expires });
   decision.note({ account: grant.account.username, issued: issued.id });
   return issued;
 }
@@ -128,5 +128,5 @@ export async function operatorToken({ a4c, database, decider, site }: Installati
   if (!account) throw new Error("The operator's account is missing");
   const now = Date.now();
   const request = { account, identity: OPERATOR_ACCOUNT, audience: site.url, now, expires: now + OPERATOR_TOKEN_MS };
-  return (await decider.read((facts) => a4c.issueToken(facts, request))).markup.text;
+  return (await decider.read((facts) => a4c.tokens.issue(facts, request))).markup.text;
 }

@@ -1,11 +1,13 @@
 // The assertions that can be enforced. A policy with any other is refused when it is attached.
-import { quote } from "../errors.js";
+import { GuildhallError, quote } from "../errors.js";
 import { parseXml } from "../xml/parse.js";
 import { strictReader } from "../xml/strict.js";
 import { clark, elementsOf, trimmedText, trimSpace, type XmlElement } from "../xml/tree.js";
 import { type Expression, inPolicyNamespace, readExpression } from "./expression.js";
 
 export const VO_POLICY = "urn:guildhall:policy:1";
+/** Every call walks its policies, on a node that other VOs share. */
+const MAX_POLICY_LENGTH = 65_536;
 
 export interface CallFacts {
   /** With the roles that they inherit. */
@@ -53,5 +55,8 @@ function readAssertion(element: XmlElement): PolicyAssertion {
 }
 
 export function compilePolicy(document: string): CompiledPolicy {
+  if (document.length > MAX_POLICY_LENGTH) {
+    throw new GuildhallError("policy-invalid", `A policy has at most ${MAX_POLICY_LENGTH} characters.`);
+  }
   return readExpression(parseXml(document), readAssertion);
 }

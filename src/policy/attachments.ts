@@ -1,4 +1,6 @@
 import type { Page, Paging } from "../contracts/operation.js";
+import { GuildhallError } from "../errors.js";
+import { foldOperation } from "../soap/operation.js";
 import { type Db, INSTALLATION, type Transaction } from "../store/database.js";
 import type { FactName, Facts } from "../store/facts.js";
 import { pageOf, putRows, rowsOf, table } from "../store/table.js";
@@ -21,6 +23,7 @@ export const ATTACHMENTS = table<AttachmentRow>("policy_attachment", ["voId", "s
 });
 
 export const DEFAULT_POLICY_NAME = "main";
+const MAX_POLICIES_AT_NODE = 8;
 
 const factName = (voId: string, subject: string): FactName => ["policies", voId, subject];
 const ORDER = { subject: "ASC", operation: "ASC", name: "ASC" } as const;
@@ -47,8 +50,16 @@ export function listAttachments(
 }
 
 export async function attach(transaction: Transaction, attachment: AttachmentRow): Promise<void> {
+  const { voId, subject, operation, name } = attachment;
+  const others = (await attachmentsAt(transaction.db, voId, subject)).filter(
+    (row) =>
+      foldOperation(row.operation) === foldOperation(operation) && (row.operation !== operation || row.name !== name),
+  );
+  if (others.length >= MAX_POLICIES_AT_NODE) {
+    throw new GuildhallError("limit-exceeded", `A node has at most ${MAX_POLICIES_AT_NODE} policies.`, { field: "at" });
+  }
   await putRows(transaction.db, ATTACHMENTS, [attachment]);
-  transaction.touch(factName(attachment.voId, attachment.subject));
+  transaction.touch(factName(voId, subject));
 }
 
 export async function detach(

@@ -11,7 +11,11 @@ export class ByteReader {
   private readonly chunks: AsyncIterator<Buffer>;
   private pending: Buffer = EMPTY;
 
-  constructor(stream: AsyncIterable<Buffer>) {
+  /** `onHold` hears of the bytes that are kept in memory, and may refuse them. */
+  constructor(
+    stream: AsyncIterable<Buffer>,
+    private readonly onHold?: (bytes: number) => void,
+  ) {
     this.chunks = stream[Symbol.asyncIterator]();
   }
 
@@ -42,6 +46,7 @@ export class ByteReader {
     while (size <= limit) {
       const chunk = await this.next();
       if (!chunk) break;
+      this.onHold?.(chunk.length);
       parts.push(chunk);
       size += chunk.length;
     }
@@ -58,6 +63,7 @@ export class ByteReader {
       const found = window.indexOf(delimiter);
       const settled = found >= 0 ? found : Math.max(0, window.length - delimiter.length + 1);
       parts.push(window.subarray(0, settled));
+      this.onHold?.(settled);
       size += settled;
       if (size > limit) throw tooLarge(what, limit);
       if (found >= 0) {

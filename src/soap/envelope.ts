@@ -25,6 +25,14 @@ function invalid(message: string): GuildhallError {
   return new GuildhallError("envelope-invalid", message);
 }
 
+/** Toolkits replace an element that is nil or refers to another, and would then run another Body than was judged. */
+function checkStandsForItself(element: XmlElement, isStructure: boolean): void {
+  const stray = element.attributes.find(
+    ({ uri, local }) => local === "href" || (uri && local === "ref") || (isStructure && local === "nil"),
+  );
+  if (stray) throw invalid(`${quote(element.name)} must not have the attribute ${quote(stray.name)}.`);
+}
+
 /** Checks an envelope's structure in one pass, and builds no tree for the bulk of its Body. */
 export class EnvelopeReader implements XmlHandler {
   /** Known from the first tag on, so that a fault about the rest can be in the right version. */
@@ -53,10 +61,12 @@ export class EnvelopeReader implements XmlHandler {
   }
 
   open(element: XmlElement, depth: number): void {
+    if (depth < BODY_CHILD_DEPTH) checkStandsForItself(element, true);
     if (depth === 1) return this.openRoot(element);
     if (depth === 2) return this.openPart(element);
     if (!this.body) return this.openInHeader(element);
     if (depth === BODY_CHILD_DEPTH) {
+      if (this.bodyChildCount === 0) checkStandsForItself(element, false);
       if (++this.bodyChildCount <= OUTLINE_WIDTH) this.body.children.push(element);
     } else if (depth === BODY_CHILD_DEPTH + 1 && this.outlineLeft-- > 0) {
       element.parent?.children.push(element);

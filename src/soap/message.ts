@@ -69,12 +69,17 @@ function distinctActions(headers: IncomingHttpHeaders, types: MediaType[]): stri
   return [...new Set(actions.filter(Boolean))];
 }
 
-export async function readMessage(stream: Readable, headers: IncomingHttpHeaders, limits: Limits): Promise<Message> {
+export async function readMessage(
+  stream: Readable,
+  headers: IncomingHttpHeaders,
+  limits: Limits,
+  onHold?: (bytes: number) => void,
+): Promise<Message> {
   const type = parseMediaType(headers["content-type"]);
   if (type.essence !== MULTIPART && !XML_MEDIA_TYPES.includes(type.essence)) {
     throw unsupportedMediaType(headers["content-type"]);
   }
-  const reader = new ByteReader(decoded(stream, headers["content-encoding"]));
+  const reader = new ByteReader(decoded(stream, headers["content-encoding"]), onHold);
   if (type.essence === MULTIPART) {
     const { root, rootType, attachments } = await readMultipart(reader, type, limits);
     const text = decodeText(root, rootType.parameters.get("charset"));

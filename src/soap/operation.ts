@@ -11,6 +11,9 @@ export interface OperationClaim {
   readonly actions: readonly string[];
 }
 
+/** Without a WSDL, only the name is known. */
+export type NamedOperation = Pick<WsdlOperation, "name"> & Partial<WsdlOperation>;
+
 const REGISTER_WSDL = "Registering the service's WSDL lifts this rule.";
 const MAX_NAME_LENGTH = 256;
 
@@ -71,7 +74,7 @@ function byWsdl(
 export function resolveOperation(
   { envelope, actions }: OperationClaim,
   wsdl: readonly WsdlOperation[] | undefined,
-): Pick<WsdlOperation, "name" | "replyAction"> {
+): NamedOperation {
   const children = elementsOf(envelope.body);
   const [first] = children;
   if (!first) throw unknown("The Body is empty, so it names no operation.");

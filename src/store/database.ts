@@ -2,6 +2,7 @@ import { DataSource, type EntityManager, type EntitySchema, MigrationExecutor } 
 import { MIGRATIONS } from "../../migrations/index.js";
 import { messageOf, SetupError } from "../errors.js";
 import { bumpVersions, type FactName } from "./facts.js";
+import { Turns } from "./turns.js";
 
 export type Db = EntityManager;
 
@@ -37,6 +38,8 @@ const CONNECT_TIMEOUT_MS = 5000;
 const CALL_QUERY_TIMEOUT_MS = 10_000;
 
 export class Database {
+  private readonly turns = new Turns();
+
   private constructor(
     private readonly callPool: DataSource,
     private readonly managementPool: DataSource,
@@ -78,13 +81,16 @@ export class Database {
 
   /** Changes under one lock name run one after another, on all nodes. */
   change<T>(lockName: string, work: (transaction: Transaction) => Promise<T>): Promise<T> {
-    return this.managementPool.transaction("READ COMMITTED", async (db) => {
-      await lock(db, lockName);
-      const transaction = new Transaction(db);
-      const result = await work(transaction);
-      await bumpVersions(db, transaction.touched);
-      return result;
-    });
+    // Waiting here first leaves the pool's connections to the other VOs.
+    return this.turns.take(lockName, () =>
+      this.managementPool.transaction("READ COMMITTED", async (db) => {
+        await lock(db, lockName);
+        const transaction = new Transaction(db);
+        const result = await work(transaction);
+        await bumpVersions(db, transaction.touched);
+        return result;
+      }),
+    );
   }
 
   /** Reads that all see the same moment. */

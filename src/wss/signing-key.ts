@@ -1,4 +1,4 @@
-import { createPrivateKey, generateKeyPair, type KeyObject, randomBytes } from "node:crypto";
+import { createPrivateKey, generateKeyPair, type KeyObject, randomBytes, sign } from "node:crypto";
 import { promisify } from "node:util";
 import forge from "node-forge";
 
@@ -10,6 +10,17 @@ export interface SigningKey {
 
 const DAY_MS = 86_400_000;
 const VALID_DAYS = 3650;
+
+/** node-forge builds the certificate and node:crypto signs it: RSA in JavaScript would hold up every call. */
+export function signCertificate(certificate: forge.pki.Certificate, privateKey: string): void {
+  const signer = {
+    sign(): string {
+      const body = forge.asn1.toDer(certificate.tbsCertificate).getBytes();
+      return sign("sha256", Buffer.from(body, "latin1"), privateKey).toString("latin1");
+    },
+  };
+  certificate.sign(signer as unknown as forge.pki.rsa.PrivateKey, forge.md.sha256.create());
+}
 
 /** A new RSA key with a self-signed certificate. */
 export async function generateSigningKey(commonName: string): Promise<SigningKey> {
@@ -27,7 +38,7 @@ export async function generateSigningKey(commonName: string): Promise<SigningKey
   const name = [{ name: "commonName", value: commonName.slice(0, 64), valueTagClass: forge.asn1.Type.UTF8 as number }];
   certificate.setSubject(name);
   certificate.setIssuer(name);
-  certificate.sign(forge.pki.privateKeyFromPem(privateKey), forge.md.sha256.create());
+  signCertificate(certificate, privateKey);
   return {
     privateKey: createPrivateKey(privateKey),
     certificate: forge.pki.certificateToPem(certificate).replaceAll("\r", ""),

@@ -12,6 +12,7 @@ export interface XmlHandler {
 
 const XMLNS = "http://www.w3.org/2000/xmlns/";
 const MAX_ATTRIBUTES = 1024;
+const MAX_DECLARATIONS = 512;
 const MAX_NAMESPACE_LENGTH = 1024;
 const SLICE_LENGTH = 64 * 1024;
 const NO_DECLARATIONS: ReadonlyMap<string, string> = new Map();
@@ -23,6 +24,7 @@ class Pass extends SaxesParser<Options> {
   private current: XmlElement | undefined = undefined;
   private depth = 0;
   private attributeCount = 0;
+  private declarationCount = 0;
 
   constructor(
     private readonly source: string,
@@ -43,6 +45,9 @@ class Pass extends SaxesParser<Options> {
     this.on("attribute", ({ name, prefix, value }) => {
       if (++this.attributeCount > MAX_ATTRIBUTES) this.overLimit(`An element has over ${MAX_ATTRIBUTES} attributes.`);
       if (prefix !== "xmlns" && name !== "xmlns") return;
+      if (name !== "xmlns:xml" && ++this.declarationCount > MAX_DECLARATIONS) {
+        this.overLimit(`Over ${MAX_DECLARATIONS} namespace declarations are in scope.`);
+      }
       if (value.length > MAX_NAMESPACE_LENGTH)
         this.overLimit(`A namespace is over ${MAX_NAMESPACE_LENGTH} characters.`);
       // saxes would trim it and other parsers would not, so they would disagree on the element's name.
@@ -58,6 +63,7 @@ class Pass extends SaxesParser<Options> {
       const element = this.current;
       if (!element) return;
       element.end = this.position;
+      this.declarationCount -= element.declarations.size;
       this.current = element.parent;
       handler.close(element, this.depth--);
     });

@@ -57,13 +57,14 @@ export function declarationName(prefix: string): string {
 export function standalone(element: XmlElement, source: string): string {
   const text = source.slice(element.start, element.end);
   // A signature can name, in a PrefixList, prefixes that nothing else uses.
-  const listed = [...text.matchAll(/PrefixList=["']([^"']*)/g)].flatMap(([, list = ""]) => list.split(/\s+/));
+  const used = new Set([...text.matchAll(/PrefixList=["']([^"']*)/g)].flatMap(([, list = ""]) => list.split(/\s+/)));
+  // A prefix may also be used in text, where the parser does not see it.
+  for (const [, word = "", colon] of text.matchAll(/([\w.\u0080-\uffff-]+)(:?)/g)) if (colon) used.add(word);
+  if (subtree(element).some((inner) => !inner.prefix)) used.add("#default");
   let added = "";
   for (const [prefix, uri] of namespacesInScope(element.parent)) {
-    if (element.declarations.has(prefix) || !uri) continue;
-    // A prefix may be used in text, where the parser does not see it.
-    const used = prefix ? text.includes(`${prefix}:`) : subtree(element).some((inner) => !inner.prefix);
-    if (used || listed.includes(prefix || "#default")) added += ` ${declarationName(prefix)}="${escapeXml(uri)}"`;
+    if (!uri || element.declarations.has(prefix) || !used.has(prefix || "#default")) continue;
+    added += ` ${declarationName(prefix)}="${escapeXml(uri)}"`;
   }
   const afterName = 1 + element.name.length;
   return text.slice(0, afterName) + added + text.slice(afterName);

@@ -86,10 +86,14 @@ describe("local accounts", () => {
   describe("identities", () => {
     it("are chosen per call, and the provider learns neither the principal nor the other one", async () => {
       const { username, work, alias, voToken } = await member({ name: "Kim Lee" });
+      await t.operator.invoke("RegisterService", { vo: t.vo, name: "search", release: ["displayName"] });
+      await t.permits(envelope(voToken));
+      expect(t.provider.last().text).to.include("Kim Lee");
       await t.refuses("policy-denied", envelope(voToken, SORT));
       await t.permits(envelope(voToken, SORT, { headers: claim(alias) }));
       const [{ id }] = await t.server.sql("SELECT id FROM account WHERE username = $1", [username]);
       expect(t.provider.last().text).to.include(alias);
+      expect(voToken).not.to.include(id);
       for (const secret of [username, work, id, "Kim Lee"]) expect(t.provider.last().text).not.to.include(secret);
     });
 

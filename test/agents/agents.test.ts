@@ -1,8 +1,12 @@
+import { once } from "node:events";
+import http from "node:http";
+import { text } from "node:stream/consumers";
 import type { TLSSocket } from "node:tls";
 import { gzipSync } from "node:zlib";
 import { DOMParser } from "@xmldom/xmldom";
 import { expect } from "chai";
 import { SignedXml } from "xml-crypto";
+import { MAX_UPLOADS } from "../../src/agents/service-agent.js";
 import { fetchVoTrust, ProviderFault, verifyCall } from "../../src/client/index.js";
 import { claim, envelope, refusal, SEARCH, security, SOAP11, SOAP12, startProvider } from "../support/http.js";
 import { PASSWORD } from "../support/server.js";
@@ -236,6 +240,24 @@ describe("the agents", () => {
       const replies = await Promise.all([t.call(envelope(t.ada())), t.call(envelope(t.ada()))]);
       expect(replies.map(({ code }) => code)).to.deep.equal(["provider-timeout", "provider-timeout"]);
       expect(t.provider.calls).to.have.length(2);
+    });
+
+    it("let stalled uploads take every connection, or hold one past the time-out", async () => {
+      await register({ timeoutSeconds: 3 });
+      const start = `--b\r\nContent-Type: text/xml\r\n\r\n${envelope(t.bo())}\r\n--b\r\n\r\n${"x".repeat(1_200_000)}`;
+      const uploads = Array.from({ length: MAX_UPLOADS + 1 }, async () => {
+        const request = http.request(`${t.audience}/services/search`, {
+          method: "POST",
+          agent: false,
+          headers: { "content-type": "multipart/related; boundary=b" },
+        });
+        request.on("error", () => {}).write(start);
+        const [response] = await once(request, "response");
+        return /<gh:code>(.*?)</.exec(await text(response).finally(() => request.destroy()))![1];
+      });
+      expect(await Promise.race(uploads)).to.equal("busy");
+      await t.permits(envelope(t.ada()));
+      expect(new Set(await Promise.all(uploads))).to.deep.equal(new Set(["busy", "provider-timeout"]));
     });
 
     it("call Guildhall itself, under its own name or another", async () => {

@@ -2,7 +2,7 @@ import { expect } from "chai";
 import { type Input, type OperationName, OPERATIONS } from "../../src/contracts/index.js";
 import { envelope, refusal, SORT } from "../support/http.js";
 import { PASSWORD, startServer } from "../support/server.js";
-import { impostor, north } from "../support/tokens.js";
+import { Campus, impostor, north, west } from "../support/tokens.js";
 import { ADA, BO, makeVo, MAX, PAT, policy, role, type TestVo } from "../support/vo.js";
 
 type Kind = "member" | "provider" | "manager" | "operator";
@@ -125,6 +125,14 @@ describe("permissions", () => {
     );
   });
 
+  it("give no decision on a qualified name, which would miss the operation's policy", async () => {
+    const t = await makeVo();
+    for (const operation of ["s:Sort", "{urn:example:books}Sort", "urn:example:books/Sort", "Sort()"]) {
+      const answer = await t.operator.invoke("Authorize", { vo: t.vo, service: "search", operation, token: t.bo() });
+      expect(answer).to.include({ permitted: false, code: "operation-unknown" });
+    }
+  });
+
   describe("when a manager trusts a key of their own under a real issuer's name", () => {
     for (const voucher of ["the other VO", "the operator"]) {
       it(`give them nothing in a VO where ${voucher} vouches for that issuer`, async () => {
@@ -135,14 +143,12 @@ describe("permissions", () => {
           await server.operator.invoke("DistrustIssuer", { vo: victim.vo, entityId: north().entityId });
         }
         const certificates = [north().keys.certificate, impostor().keys.certificate];
-        await theirs
-          .as(MAX)
-          .invoke("TrustIssuer", {
-            vo: theirs.vo,
-            entityId: north().entityId,
-            certificates,
-            audiences: [victim.audience],
-          });
+        await theirs.as(MAX).invoke("TrustIssuer", {
+          vo: theirs.vo,
+          entityId: north().entityId,
+          certificates,
+          audiences: [victim.audience],
+        });
 
         const conditions = `<saml:AudienceRestriction>${[theirs.audience, victim.audience, server.url].map((each) => `<saml:Audience>${each}</saml:Audience>`).join("")}</saml:AudienceRestriction>`;
         const [ada, max] = [ADA, MAX].map((id) => impostor().token(id, "", { conditions }));
@@ -212,11 +218,31 @@ describe("permissions", () => {
       await t.refuses("policy-denied", envelope(t.bo()), {}, "atlas");
     });
 
+    it("are not had by a manager who signs a token in the provider's name", async () => {
+      const forger = new Campus("west", impostor().keys);
+      await t.as(MAX).invoke("TrustIssuer", {
+        vo: t.vo,
+        ...forger.spec,
+        certificates: [forger.keys.certificate, west().keys.certificate],
+      });
+      const open = { vo: t.vo, at: "atlas", document: policy("") };
+      await refusal(
+        t.server.client({ token: forger.token(PAT, t.audience) }).invoke("AttachPolicy", open),
+        "permission-denied",
+      );
+      await t.refuses("policy-denied", envelope(t.bo()), {}, "atlas");
+      await t.as(PAT).invoke("AttachPolicy", open);
+    });
+
     it("do not lift the VO's suspension, nor the VO's theirs", async () => {
       const [pat, max] = [t.as(PAT), t.as(MAX)];
       await max.invoke("SuspendService", atlas());
       await refusal(pat.invoke("RestoreService", atlas()), "permission-denied");
       await refusal(pat.invoke("RemoveService", atlas()), "permission-denied");
+      await refusal(
+        pat.invoke("RegisterService", { vo: t.vo, name: "again", endpoint: t.provider.url }),
+        "permission-denied",
+      );
       await pat.invoke("SuspendService", atlas());
       await max.invoke("RestoreService", atlas());
       await t.refuses("service-suspended", envelope(t.ada()), {}, "atlas");

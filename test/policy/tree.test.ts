@@ -55,6 +55,13 @@ describe("the policy tree", () => {
     await t.refuses("policy-denied", envelope(t.bo(), SORT));
   });
 
+  it("bounds the size and number of the policies that one call must walk", async () => {
+    await refusal(attach("/", role("external").repeat(3000)), "policy-invalid");
+    for (let count = 1; count < 8; count++) await attach("search/Sort", "", `p${count}`);
+    await attach("search/Sort", role("external"), "p1");
+    await refusal(attach("search/sortRequest", ""), "limit-exceeded");
+  });
+
   it("refuses a node that does not exist, and warns of a role that does not", async () => {
     for (const at of ["nothing", "provider:nobody"]) await refusal(attach(at, ""), "not-found");
     await refusal(attach("search/a/b", ""), "request-invalid");

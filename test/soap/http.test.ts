@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { expect } from "chai";
 import { envelope, SEARCH, security, send, SOAP11, SOAP12, SORT, WSA, wsa } from "../support/http.js";
+import { startServer } from "../support/server.js";
 import { makeVo, type TestVo } from "../support/vo.js";
 
 const AS_12 = { "content-type": "application/soap+xml" };
@@ -259,6 +260,13 @@ describe("SOAP over HTTP", () => {
         (m) => m.replace("<soap:Header>", `<soap:Header><w><soap:Body>${SORT}</soap:Body></w>`),
       ],
       "a Header after the Body": ["envelope-invalid", (m) => m.replace("</soap:Body>", "</soap:Body><soap:Header/>")],
+      "an Envelope that refers elsewhere": ["envelope-invalid", (m) => m.replace("<soap:Envelope", '$& href="#x"')],
+      "a Body that refers elsewhere": ["envelope-invalid", (m) => m.replace("<soap:Body", '$& href="Zx"')],
+      "an operation that refers elsewhere": ["envelope-invalid", (m) => m.replace("<s:Search", '$& s:ref="x"')],
+      "hundreds of namespaces in scope": [
+        "limit-exceeded",
+        (m) => m.replace("winter", `<a ${Array.from({ length: 600 }, (_, i) => `xmlns:a${i}="u"`).join(" ")}/>`),
+      ],
       "deep nesting": ["limit-exceeded", (m) => m.replace("winter", "<a>".repeat(100_000))],
       "thousands of attributes": [
         "limit-exceeded",
@@ -279,6 +287,22 @@ describe("SOAP over HTTP", () => {
 
     it("refuses a large envelope that comes in chunks", () =>
       t.refuses("too-large", Array(17).fill(Buffer.alloc(2 ** 20, " "))));
+
+    it("holds only so many large requests at once, and small calls pass meanwhile", async () => {
+      const small = await makeVo(await startServer({ maxEnvelope: "1MiB" }));
+      const large = gzipSync(envelope(small.ada(), searchFor("x".repeat(1_000_000))));
+      const held: (() => void)[] = [];
+      small.provider.respond = (...call) =>
+        call[2].length > 10_000 ? held.push(() => small.provider.answer(...call)) : small.provider.answer(...call);
+      const calls = Array.from({ length: 16 }, () => small.call(large, { "content-encoding": "gzip" }));
+      const refused = await Promise.race(calls);
+      expect([refused.status, refused.code, refused.headers["retry-after"]]).to.deep.equal([503, "busy", "1"]);
+      expect((await small.call(envelope(small.ada()))).status).to.equal(200);
+      small.provider.respond = small.provider.answer;
+      for (const answer of held) answer();
+      await Promise.all(calls);
+      await small.permits(large, { "content-encoding": "gzip" });
+    });
 
     it("forwards a large Body", async () => {
       const body = searchFor("<i>𝒳\r\n</i>".repeat(200_000));

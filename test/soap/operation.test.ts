@@ -62,6 +62,7 @@ describe("the operation that a call is judged for", () => {
 
     it("goes by QName", async () => {
       await t.permits(envelope(t.bo()));
+      expect(t.provider.last().request.headers.soapaction).to.equal('"urn:example:books:Search"');
       await t.refuses("policy-denied", envelope(t.bo(), SORT));
       await t.refuses("operation-unknown", envelope(t.bo(), named("Burn")));
       await t.refuses("operation-unknown", envelope(t.bo(), '<Search xmlns="urn:other"/>'));

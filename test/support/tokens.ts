@@ -2,6 +2,7 @@
 import { generateKeyPairSync, randomUUID } from "node:crypto";
 import forge from "node-forge";
 import { SignedXml } from "xml-crypto";
+import { signCertificate } from "../../src/wss/signing-key.js";
 import { once } from "./cleanup.js";
 
 export const SAML = "urn:oasis:names:tc:SAML:2.0:assertion";
@@ -25,7 +26,7 @@ export function makeKey(name: string, { bits = 2048, expired = false, ip = "" } 
   certificate.setSubject([{ name: "commonName", value: name }]);
   certificate.setIssuer([{ name: "commonName", value: name }]);
   if (ip) certificate.setExtensions([{ name: "subjectAltName", altNames: [{ type: 7, ip }] }]);
-  certificate.sign(forge.pki.privateKeyFromPem(pair.privateKey), forge.md.sha256.create());
+  signCertificate(certificate, pair.privateKey);
   return { key: pair.privateKey, certificate: forge.pki.certificateToPem(certificate) };
 }
 
@@ -98,6 +99,8 @@ export class Campus {
 
 export const north = once(() => new Campus("north"));
 export const south = once(() => new Campus("south"));
+/** Trusted by the operator, and not by a VO. */
+export const west = once(() => new Campus("west"));
 /** North's name, with another key. */
 export const impostor = once(() => new Campus("north"));
 export const signatureOf = (token: string) => /<ds:Signature[ >].*<\/ds:Signature>/s.exec(token)![0];

@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import { send, startProvider } from "./http.js";
 import { sharedServer, type TestServer, unique } from "./server.js";
-import { north, south, type TokenOptions } from "./tokens.js";
+import { north, south, type TokenOptions, west } from "./tokens.js";
 
 export const policy = (content: string) =>
   `<wsp:Policy xmlns:wsp="http://www.w3.org/ns/ws-policy" xmlns:vo="urn:guildhall:policy:1">${content}</wsp:Policy>`;
@@ -10,7 +10,7 @@ export const role = (name: string) => `<vo:Role name="${name}"/>`;
 export const ADA = "ada@north.example";
 export const BO = "bo@south.example";
 export const MAX = "max@north.example";
-export const PAT = "pat@south.example";
+export const PAT = "pat@west.example";
 
 /**
  * A new VO. Ada is a researcher, Bo is external, Max manages, and Pat acts for the provider `library`.
@@ -21,6 +21,7 @@ export async function makeVo(on?: TestServer) {
   const provider = await startProvider();
   const vo = unique("vo");
   const audience = `${server.url}/vo/${vo}`;
+  await server.operator.invoke("TrustIssuer", west().spec);
   await server.operator.invoke("ApplyVo", {
     vo,
     issuers: [north().spec, south().spec],
@@ -29,7 +30,7 @@ export async function makeVo(on?: TestServer) {
       { id: ADA, issuer: north().entityId, roles: ["researcher"] },
       { id: BO, issuer: south().entityId, roles: ["external"] },
       { id: MAX, issuer: north().entityId, manager: true },
-      { id: PAT, issuer: south().entityId, providers: ["library"] },
+      { id: PAT, issuer: west().entityId, providers: ["library"] },
     ],
     services: [{ name: "search", endpoint: provider.url }],
     policies: [
@@ -38,7 +39,7 @@ export async function makeVo(on?: TestServer) {
     ],
   });
   const token = (id: string, options?: TokenOptions) =>
-    (id.endsWith("@south.example") ? south() : north()).token(id, audience, options);
+    ([south(), west()].find(({ scope }) => id.endsWith(scope)) ?? north()).token(id, audience, options);
   type Request = [body: Parameters<typeof send>[1], headers?: Parameters<typeof send>[2], service?: string];
   const call = (...[body, headers, service = "search"]: Request) =>
     send(`${server.address}/vo/${vo}/services/${service}`, body, headers);
