@@ -56,6 +56,26 @@ export const FAULTS = {
     subcode: "wsse:FailedAuthentication",
     meaning: "The token was cancelled, or its account changed.",
   },
+  "token-undecryptable": {
+    subcode: "wsse:FailedCheck",
+    meaning: "An encrypted token could not be decrypted and verified.",
+  },
+  "key-unavailable": {
+    subcode: "wsse:SecurityTokenUnavailable",
+    meaning: "The key that a signature names is not known.",
+  },
+  replayed: {
+    subcode: "wsse:InvalidSecurity",
+    meaning: "The signed message, or the token for one use, was seen before.",
+  },
+  "certificate-untrusted": {
+    subcode: "wsse:FailedAuthentication",
+    meaning: "The certificate is out of date, or no trusted authority stands behind it.",
+  },
+  "certificate-revoked": {
+    subcode: "wsse:FailedAuthentication",
+    meaning: "The certificate is revoked, or its authority has no current CRL.",
+  },
   "identity-not-owned": { subcode: "wsse:FailedAuthentication", meaning: "The claimed identity is not the caller's." },
   "login-failed": { subcode: "wsse:FailedAuthentication", meaning: "The user name or the password is wrong." },
   "login-throttled": { subcode: "wsse:FailedAuthentication", meaning: "Too many logins failed. See Retry-After." },
@@ -72,11 +92,16 @@ export const FAULTS = {
   "not-found": { meaning: "The thing named does not exist." },
   conflict: { meaning: "The thing exists already, or is still in use." },
   "policy-invalid": { meaning: "The policy is ill-formed, or has an assertion that cannot be enforced." },
+  "metadata-invalid": { meaning: "The SAML metadata cannot be read, is unsigned, or is out of date." },
   "wsdl-invalid": { meaning: "The WSDL is ill-formed, incomplete, or does not fit the attached policies." },
 
   "provider-unreachable": { soap: "Receiver", meaning: "No connection to the provider. The call did not run." },
   "provider-timeout": { soap: "Receiver", meaning: "The provider did not answer in time. The call may have run." },
   "provider-failed": { soap: "Receiver", meaning: "The provider's answer was not SOAP. The call may have run." },
+  "home-unreachable": {
+    soap: "Receiver",
+    meaning: "The home A4C, attribute authority or directory gave no usable answer.",
+  },
   busy: {
     soap: "Receiver",
     status: 503,

@@ -5,6 +5,7 @@ const LAYERS = [
   ["errors", "limits"],
   ["xml"],
   ["soap"],
+  ["x509"],
   ["wss"],
   ["saml"],
   ["contracts"],

@@ -2,7 +2,7 @@ import type { Page, Paging } from "../contracts/operation.js";
 import type { Db, Transaction } from "../store/database.js";
 import type { FactName, Facts } from "../store/facts.js";
 import { pageOf, putRows, rowsOf, table } from "../store/table.js";
-import { type VerificationKey, verificationKeys } from "../wss/certificate.js";
+import { type VerificationKey, verificationKeys } from "../x509/certificate.js";
 
 export interface IssuerRow {
   /** Who vouches for these keys: a VO, or the installation for the operator. */

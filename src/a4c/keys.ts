@@ -3,8 +3,8 @@ import { type Db, INSTALLATION, type Transaction } from "../store/database.js";
 import type { FactName, Facts } from "../store/facts.js";
 import type { SecretBox } from "../store/secret-box.js";
 import { table } from "../store/table.js";
-import { type VerificationKey, verificationKeys } from "../wss/certificate.js";
-import { generateSigningKey, type SigningKey } from "../wss/signing-key.js";
+import { type VerificationKey, verificationKeys } from "../x509/certificate.js";
+import { generateSigningKey, type SigningKey } from "../x509/signing-key.js";
 
 /** No key serves two purposes, so nothing signed for one can pass for another. */
 export type KeyPurpose = "a4c" | "outbound";

@@ -4,7 +4,7 @@ import type { Limits } from "../limits.js";
 import type { SignedAssertion } from "../saml/assertion.js";
 import type { PresentedToken } from "../saml/find-token.js";
 import { verifyAssertion } from "../saml/verify-assertion.js";
-import type { VerificationKey } from "../wss/certificate.js";
+import type { VerificationKey } from "../x509/certificate.js";
 import { namespacesInScope } from "../xml/tree.js";
 
 const MAX_CACHED_CHARACTERS = 64 * 2 ** 20;

@@ -5,7 +5,7 @@ import { LOCAL_ISSUER } from "../contracts/types.js";
 import type { Permit } from "../manager/authorize.js";
 import { onwardRestriction } from "../saml/conditions.js";
 import { issueAssertion } from "../saml/issue-assertion.js";
-import type { SigningKey } from "../wss/signing-key.js";
+import type { SigningKey } from "../x509/signing-key.js";
 import { detached } from "../xml/tree.js";
 import { Markup } from "../xml/write.js";
 

@@ -5,7 +5,7 @@ import { GuildhallError, SetupError } from "../errors.js";
 import { compilePolicy } from "../policy/assertions.js";
 import { readBytes, readText } from "../settings/files.js";
 import { findImport, importsOf, readWsdlOperations, type WsdlDocument } from "../soap/provider-wsdl.js";
-import { readCertificates } from "../wss/certificate.js";
+import { readCertificates } from "../x509/certificate.js";
 import { parseXml } from "../xml/parse.js";
 
 const MAX_WSDL_DOCUMENTS = 200;

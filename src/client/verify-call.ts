@@ -8,7 +8,7 @@ import { findToken } from "../saml/find-token.js";
 import { verifyAssertion } from "../saml/verify-assertion.js";
 import { EnvelopeReader } from "../soap/envelope.js";
 import { DS } from "../wss/algorithms.js";
-import { verificationKeys } from "../wss/certificate.js";
+import { verificationKeys } from "../x509/certificate.js";
 import { SecurityHeader } from "../wss/security-header.js";
 import { checkStrength } from "../wss/signature.js";
 import { decodeText } from "../xml/decode.js";

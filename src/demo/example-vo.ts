@@ -2,7 +2,7 @@ import { LOCAL_ISSUER, type VoDocument } from "../contracts/types.js";
 import { VO_POLICY } from "../policy/assertions.js";
 import { issueAssertion } from "../saml/issue-assertion.js";
 import { WSP } from "../soap/namespaces.js";
-import { generateSigningKey, type SigningKey } from "../wss/signing-key.js";
+import { generateSigningKey, type SigningKey } from "../x509/signing-key.js";
 import { BOOKS_WSDL } from "./books-wsdl.js";
 
 export const VO = "greatplains";

@@ -1,5 +1,5 @@
 import { atField } from "../errors.js";
-import { readCertificates } from "../wss/certificate.js";
+import { readCertificates } from "../x509/certificate.js";
 import { sorted } from "./change-log.js";
 
 /** One PEM for each certificate, however they were bundled or wrapped, so that equal lists compare equal. */

@@ -2,8 +2,7 @@ import { findIssuer, type IssuerRow, listIssuers, removeIssuer, saveIssuer } fro
 import { type IssuerSpec, LOCAL_ISSUER } from "../contracts/types.js";
 import { GuildhallError, quote } from "../errors.js";
 import { mapPage } from "../store/table.js";
-import { keyWeakness } from "../wss/algorithms.js";
-import { verificationKeys } from "../wss/certificate.js";
+import { keyWeakness, verificationKeys } from "../x509/certificate.js";
 import { normalCertificates } from "./certificates.js";
 import { sorted, withoutBlanks } from "./change-log.js";
 import type { ChangeContext, Handlers } from "./context.js";

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { SignedXml } from "xml-crypto";
 import { ENVELOPED, EXC_C14N, RSA_SHA256, SHA256 } from "../wss/algorithms.js";
-import type { SigningKey } from "../wss/signing-key.js";
+import type { SigningKey } from "../x509/signing-key.js";
 import { formatDateTime } from "../xml/datatypes.js";
 import { Markup, optionalAttribute, xml } from "../xml/write.js";
 import {

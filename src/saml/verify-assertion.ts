@@ -1,7 +1,7 @@
 import { GuildhallError } from "../errors.js";
 import type { Limits } from "../limits.js";
 import { DS } from "../wss/algorithms.js";
-import type { VerificationKey } from "../wss/certificate.js";
+import type { VerificationKey } from "../x509/certificate.js";
 import { readSignature, verifyEnveloped } from "../wss/signature.js";
 import { parseXml } from "../xml/parse.js";
 import { strictReader } from "../xml/strict.js";

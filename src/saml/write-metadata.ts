@@ -1,5 +1,5 @@
 import { DS } from "../wss/algorithms.js";
-import { certificateBody } from "../wss/certificate.js";
+import { certificateBody } from "../x509/certificate.js";
 import { xml } from "../xml/write.js";
 import { METADATA } from "./assertion.js";
 

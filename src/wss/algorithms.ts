@@ -68,12 +68,3 @@ export function verifiesWith(key: KeyObject, { scheme, hash }: SignatureMethod, 
     return false;
   }
 }
-
-const STRONG_CURVES = /^(prime256v1|secp(384|521)r1|brainpoolP(256|384|512)r1)$/;
-
-/** What makes this key too weak for an issuer that is not marked legacy. */
-export function keyWeakness(key: KeyObject): string | undefined {
-  const { modulusLength, namedCurve } = key.asymmetricKeyDetails ?? {};
-  if (modulusLength !== undefined) return modulusLength < 2048 ? `a ${modulusLength}-bit RSA key` : undefined;
-  return STRONG_CURVES.test(namedCurve ?? "") ? undefined : `the curve ${namedCurve ?? "of its key"}`;
-}

@@ -13,12 +13,11 @@ import {
   ENVELOPED,
   EXC_C14N,
   type Hash,
-  keyWeakness,
   type SignatureMethod,
   signatureMethod,
   verifiesWith,
 } from "./algorithms.js";
-import type { VerificationKey } from "./certificate.js";
+import { keyWeakness, type VerificationKey } from "../x509/certificate.js";
 
 export interface Reference {
   /** The id that it points at, or undefined for the whole document. */

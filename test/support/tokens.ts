@@ -2,7 +2,7 @@
 import { generateKeyPairSync, randomUUID } from "node:crypto";
 import forge from "node-forge";
 import { SignedXml } from "xml-crypto";
-import { signCertificate } from "../../src/wss/signing-key.js";
+import { signCertificate } from "../../src/x509/signing-key.js";
 import { once } from "./cleanup.js";
 
 export const SAML = "urn:oasis:names:tc:SAML:2.0:assertion";
