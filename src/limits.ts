@@ -11,6 +11,8 @@ export interface Limits {
   readonly signedReferences: number;
   readonly clockSkewMs: number;
   readonly providerTimeoutMs: number;
+  /** How long an answer from a peer's A4C or an attribute authority is relied on. */
+  readonly homeCacheMs: number;
 }
 
 export const DEFAULT_LIMITS: Limits = {
@@ -22,4 +24,5 @@ export const DEFAULT_LIMITS: Limits = {
   signedReferences: 16,
   clockSkewMs: 120_000,
   providerTimeoutMs: 30_000,
+  homeCacheMs: 60_000,
 };

@@ -1,9 +1,12 @@
+import type { KeyHint } from "../wss/key-info.js";
 import type { Signer } from "../wss/signature.js";
 
 export const SAML2 = "urn:oasis:names:tc:SAML:2.0:assertion";
 export const SAML1 = "urn:oasis:names:tc:SAML:1.0:assertion";
 export const METADATA = "urn:oasis:names:tc:SAML:2.0:metadata";
-export const BEARER = "urn:oasis:names:tc:SAML:2.0:cm:bearer";
+export const PROTOCOL = "urn:oasis:names:tc:SAML:2.0:protocol";
+export const PERSISTENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
+export const TRANSIENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:transient";
 
 export type Attributes = ReadonlyMap<string, readonly string[]>;
 
@@ -13,8 +16,11 @@ export interface Validity {
 }
 
 export interface Confirmation extends Validity {
+  /** Such as "bearer", "holder-of-key" or "sender-vouches". */
   readonly method: string;
   readonly recipient?: string;
+  /** The keys of which a holder-of-key must hold one. */
+  readonly keys: readonly KeyHint[];
 }
 
 export interface ProxyRestriction {
@@ -26,6 +32,7 @@ export interface NameId {
   readonly value: string;
   readonly format?: string;
   readonly qualifier?: string;
+  readonly spQualifier?: string;
 }
 
 export interface Authentication {
@@ -36,6 +43,7 @@ export interface Authentication {
 
 /** What an assertion says. Times are in milliseconds, and attributes go by their plain names. */
 export interface Assertion extends Validity {
+  readonly version: "1.1" | "2.0";
   readonly id: string;
   readonly issuer: string;
   readonly issueInstant: number;
@@ -54,4 +62,6 @@ export interface Assertion extends Validity {
 export interface SignedAssertion {
   readonly assertion: Assertion;
   readonly signer: Signer;
+  /** Of the signed Response that it came in. */
+  readonly destination?: string;
 }

@@ -7,6 +7,7 @@ interface KnownAttribute {
 }
 
 const EDU_PERSON = "urn:oid:1.3.6.1.4.1.5923.1.1.1";
+const CLAIMS = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims";
 const KNOWN: readonly KnownAttribute[] = [
   { name: "eduPersonAffiliation", uri: `${EDU_PERSON}.1` },
   { name: "eduPersonNickname", uri: `${EDU_PERSON}.2` },
@@ -25,6 +26,7 @@ const KNOWN: readonly KnownAttribute[] = [
   { name: "schacHomeOrganization", uri: "urn:oid:1.3.6.1.4.1.25178.1.2.9" },
   { name: "subject-id", uri: "urn:oasis:names:tc:SAML:attribute:subject-id", scoped: true },
   { name: "pairwise-id", uri: "urn:oasis:names:tc:SAML:attribute:pairwise-id", scoped: true },
+  { name: "upn", uri: `${CLAIMS}/upn`, scoped: true },
   { name: "uid", uri: "urn:oid:0.9.2342.19200300.100.1.1" },
   { name: "mail", uri: "urn:oid:0.9.2342.19200300.100.1.3" },
   { name: "cn", uri: "urn:oid:2.5.4.3" },
@@ -42,6 +44,15 @@ const KNOWN: readonly KnownAttribute[] = [
 const BY_SPELLING = new Map(
   KNOWN.flatMap((known) => [known.name, known.uri].map((spelling) => [spelling.toLowerCase(), known] as const)),
 );
+// The claims by which AD FS and Entra send the same things.
+for (const [claim, name] of Object.entries({
+  emailaddress: "mail",
+  givenname: "givenname",
+  surname: "sn",
+  upn: "upn",
+})) {
+  BY_SPELLING.set(`${CLAIMS}/${claim}`, BY_SPELLING.get(name) as KnownAttribute);
+}
 const MACE_PREFIX = /^urn:mace:(dir|terena\.org):attribute-def:/i;
 
 function known(spelling: string): KnownAttribute | undefined {
@@ -78,4 +89,8 @@ export function withinScopes(attributes: Attributes, scopes: readonly string[]):
     if (allowed.length > 0) kept.set(name, allowed);
   }
   return kept;
+}
+
+export function attributeFormat(name: string): string {
+  return `urn:oasis:names:tc:SAML:2.0:attrname-format:${attributeUri(name).includes(":") ? "uri" : "unspecified"}`;
 }

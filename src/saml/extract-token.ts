@@ -3,7 +3,7 @@ import { parseBase64 } from "../xml/datatypes.js";
 import { decodeText } from "../xml/decode.js";
 import { parseXml } from "../xml/parse.js";
 import { elementsOf, type XmlElement } from "../xml/tree.js";
-import { isAssertion, type PresentedToken } from "./find-token.js";
+import { isToken, type PresentedToken } from "./find-token.js";
 
 /** XML as people copy it: with white space before it, or in base64, as a browser posts it. */
 export function unwrapXml(text: string): string {
@@ -14,14 +14,14 @@ export function unwrapXml(text: string): string {
   return decoded ? decodeText(decoded).trim() : trimmed;
 }
 
-function outermostAssertions(element: XmlElement): XmlElement[] {
-  return isAssertion(element) ? [element] : elementsOf(element).flatMap(outermostAssertions);
+function outermostTokens(element: XmlElement): XmlElement[] {
+  return isToken(element) ? [element] : elementsOf(element).flatMap(outermostTokens);
 }
 
-/** The one assertion in a token file: alone, or in a Response, a WS-Trust reply or an envelope. */
+/** The one assertion or Response in a token file: alone, or in a WS-Trust reply or an envelope. */
 export function extractToken(text: string): PresentedToken {
   const source = unwrapXml(text);
-  const [element, second] = outermostAssertions(parseXml(source));
+  const [element, second] = outermostTokens(parseXml(source));
   if (!element || second) {
     throw new GuildhallError("token-invalid", `The XML holds ${element ? "more than one" : "no"} SAML assertion.`);
   }

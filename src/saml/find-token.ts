@@ -2,16 +2,16 @@ import { GuildhallError } from "../errors.js";
 import type { Envelope } from "../soap/envelope.js";
 import { isSecurityHeader, type SecurityHeader } from "../wss/security-header.js";
 import { subtree, type XmlElement } from "../xml/tree.js";
-import { SAML1, SAML2 } from "./assertion.js";
+import { isAssertion, isResponse } from "./response.js";
 
-/** An assertion as it arrived, with the text that it was parsed from. */
+/** An assertion, or a Response with one, as it arrived, with the text that it was parsed from. */
 export interface PresentedToken {
   readonly element: XmlElement;
   readonly source: string;
 }
 
-export function isAssertion({ uri, local }: XmlElement): boolean {
-  return (uri === SAML2 || uri === SAML1) && (local === "Assertion" || local === "EncryptedAssertion");
+export function isToken(element: XmlElement): boolean {
+  return isAssertion(element) || isResponse(element);
 }
 
 /** The one assertion in the security header. A second one, or one elsewhere in the Header, is refused. */
@@ -20,10 +20,10 @@ export function findToken(envelope: Envelope, security: SecurityHeader): Present
   if (envelope.headerBlocks.some((block) => !isSecurityHeader(block) && subtree(block).some(isAssertion))) {
     throw new GuildhallError("security-invalid", "The Header has an assertion outside wsse:Security.");
   }
-  if (security.parts.some((part) => !isAssertion(part) && subtree(part).some(isAssertion))) {
+  if (security.parts.some((part) => !isToken(part) && subtree(part).some(isAssertion))) {
     throw new GuildhallError("security-invalid", "An assertion must be a direct child of wsse:Security.");
   }
-  const [element, second] = security.parts.filter(isAssertion);
+  const [element, second] = security.parts.filter(isToken);
   if (second) throw new GuildhallError("security-invalid", "wsse:Security holds more than one assertion.");
   return element && { element, source: envelope.source };
 }

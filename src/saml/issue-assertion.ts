@@ -4,15 +4,8 @@ import { ENVELOPED, EXC_C14N, RSA_SHA256, SHA256 } from "../wss/algorithms.js";
 import type { SigningKey } from "../x509/signing-key.js";
 import { formatDateTime } from "../xml/datatypes.js";
 import { Markup, optionalAttribute, xml } from "../xml/write.js";
-import {
-  type Attributes,
-  type Authentication,
-  BEARER,
-  type NameId,
-  type ProxyRestriction,
-  SAML2,
-} from "./assertion.js";
-import { attributeUri } from "./attributes.js";
+import { type Attributes, type Authentication, type NameId, type ProxyRestriction, SAML2 } from "./assertion.js";
+import { attributeFormat, attributeUri } from "./attributes.js";
 
 export interface AssertionContent {
   readonly issuer: string;
@@ -30,6 +23,7 @@ export interface IssuedAssertion {
   readonly markup: Markup;
 }
 
+const BEARER = "urn:oasis:names:tc:SAML:2.0:cm:bearer";
 const UNSPECIFIED_CONTEXT = "urn:oasis:names:tc:SAML:2.0:ac:classes:unspecified";
 
 function writeAudiences(audiences: readonly string[]): Markup[] {
@@ -50,9 +44,8 @@ function writeAuthentication({ instant, sessionIndex, contextClass = UNSPECIFIED
 function writeAttributes(attributes: Attributes): Markup | undefined {
   const elements = [...attributes].map(([name, values]) => {
     const uri = attributeUri(name);
-    const format = `urn:oasis:names:tc:SAML:2.0:attrname-format:${uri.includes(":") ? "uri" : "unspecified"}`;
     const friendlyName = optionalAttribute("FriendlyName", uri === name ? undefined : name);
-    return xml`<saml:Attribute Name="${uri}" NameFormat="${format}"${friendlyName}>
+    return xml`<saml:Attribute Name="${uri}" NameFormat="${attributeFormat(name)}"${friendlyName}>
       ${values.map((value) => xml`<saml:AttributeValue>${value}</saml:AttributeValue>`)}
     </saml:Attribute>`;
   });
@@ -60,7 +53,7 @@ function writeAttributes(attributes: Attributes): Markup | undefined {
 }
 
 /** Only the Signature is taken from xml-crypto: its writer would turn `&#13;` into a line end that parsers fold. */
-function signatureOver(assertion: string, { privateKey, certificate }: SigningKey): Markup {
+export function signedAfterIssuer(head: Markup, tail: Markup, { privateKey, certificate }: SigningKey): Markup {
   const signed = new SignedXml({
     privateKey,
     publicCert: certificate,
@@ -68,23 +61,28 @@ function signatureOver(assertion: string, { privateKey, certificate }: SigningKe
     canonicalizationAlgorithm: EXC_C14N,
   });
   signed.addReference({ xpath: "/*", transforms: [ENVELOPED, EXC_C14N], digestAlgorithm: SHA256 });
-  signed.computeSignature(assertion, { prefix: "ds" });
-  return new Markup(signed.getSignatureXml());
+  signed.computeSignature(head.text + tail.text, { prefix: "ds" });
+  return xml`${head}${new Markup(signed.getSignatureXml())}${tail}`;
+}
+
+export function newId(): string {
+  return `_${randomBytes(20).toString("hex")}`;
+}
+
+export function writeNameId({ value, format, qualifier, spQualifier }: NameId): Markup {
+  const attributes = Object.entries({ Format: format, NameQualifier: qualifier, SPNameQualifier: spQualifier });
+  return xml`<saml:NameID${attributes.map(([name, text]) => optionalAttribute(name, text))}>${value}</saml:NameID>`;
 }
 
 /** A signed SAML 2.0 bearer assertion. */
 export function issueAssertion(content: AssertionContent, key: SigningKey): IssuedAssertion {
   const { subject, proxyRestriction, authentication, attributes } = content;
-  const id = `_${randomBytes(20).toString("hex")}`;
+  const id = newId();
   const [from, until] = [content.notBefore, content.notOnOrAfter].map(formatDateTime);
-  const qualifiers = [
-    optionalAttribute("Format", subject.format),
-    optionalAttribute("NameQualifier", subject.qualifier),
-  ];
   const head = xml`<saml:Assertion xmlns:saml="${SAML2}" ID="${id}" Version="2.0" IssueInstant="${from}">
     <saml:Issuer>${content.issuer}</saml:Issuer>`;
   const tail = xml`<saml:Subject>
-      <saml:NameID${qualifiers}>${subject.value}</saml:NameID>
+      ${writeNameId(subject)}
       <saml:SubjectConfirmation Method="${BEARER}">
         <saml:SubjectConfirmationData NotOnOrAfter="${until}"/>
       </saml:SubjectConfirmation>
@@ -96,5 +94,5 @@ export function issueAssertion(content: AssertionContent, key: SigningKey): Issu
     ${authentication && writeAuthentication(authentication)}
     ${attributes && writeAttributes(attributes)}
   </saml:Assertion>`;
-  return { id, markup: xml`${head}${signatureOver(head.text + tail.text, key)}${tail}` };
+  return { id, markup: signedAfterIssuer(head, tail, key) };
 }

@@ -1,25 +1,51 @@
 import { GuildhallError } from "../errors.js";
 import type { Limits } from "../limits.js";
 import { DS } from "../wss/algorithms.js";
+import { readSignature, type Signer, verifyEnveloped } from "../wss/signature.js";
 import type { VerificationKey } from "../x509/certificate.js";
-import { readSignature, verifyEnveloped } from "../wss/signature.js";
 import { parseXml } from "../xml/parse.js";
 import { strictReader } from "../xml/strict.js";
-import { detached, type XmlElement } from "../xml/tree.js";
+import { attribute, childrenNamed, detached, type XmlElement } from "../xml/tree.js";
 import type { SignedAssertion } from "./assertion.js";
 import { assertionId, readAssertion } from "./read-assertion.js";
+import { contentOf, isResponse, responseIssuer } from "./response.js";
 
-const { optional } = strictReader("signature-invalid");
+const { required } = strictReader("signature-invalid");
 
-/** Checks an assertion's own signature, and reads it from the canonical bytes that were signed. */
-export function verifyAssertion(
-  element: XmlElement,
-  keys: readonly VerificationKey[],
-  limits: Limits,
-): SignedAssertion {
-  const signatureElement = optional(element, DS, "Signature");
-  if (!signatureElement) throw new GuildhallError("token-unsigned", "The assertion has no Signature of its own.");
-  const signature = readSignature(signatureElement, limits.signedReferences);
-  const { canonical, signer } = verifyEnveloped(signature, element, assertionId(element), keys);
-  return { assertion: readAssertion(parseXml(detached(canonical), limits)), signer };
+/** An element that was parsed from the canonical bytes that `signer` signed. */
+export interface Verified {
+  readonly element: XmlElement;
+  readonly signer: Signer;
+}
+
+export function hasSignature(element: XmlElement): boolean {
+  return childrenNamed(element, DS, "Signature").length > 0;
+}
+
+/** Checks the signature that an assertion or a Response has over itself. */
+export function verifyOwnSignature(element: XmlElement, keys: readonly VerificationKey[], limits: Limits): Verified {
+  const id = isResponse(element) ? attribute(element, "ID") : assertionId(element);
+  if (!hasSignature(element)) throw new GuildhallError("token-unsigned", "The assertion has no Signature of its own.");
+  const signature = readSignature(required(element, DS, "Signature"), limits.signedReferences);
+  const { canonical, signer } = verifyEnveloped(signature, element, id, keys);
+  return { element: parseXml(detached(canonical), limits), signer };
+}
+
+export function checkSameIssuer(response: XmlElement, issuer: string): void {
+  if ((responseIssuer(response) ?? issuer) !== issuer) {
+    throw new GuildhallError("token-invalid", "The Response and its assertion name different issuers.");
+  }
+}
+
+/** Verifies an assertion, alone or in a Response. One signature must cover it, and every one that is there must hold. */
+export function verifyAssertion(token: XmlElement, keys: readonly VerificationKey[], limits: Limits): SignedAssertion {
+  const content = contentOf(token);
+  const outer = content !== token && hasSignature(token) ? verifyOwnSignature(token, keys, limits) : undefined;
+  const { element, signer } =
+    outer && !hasSignature(content)
+      ? { ...outer, element: contentOf(outer.element) }
+      : verifyOwnSignature(content, keys, limits);
+  const assertion = readAssertion(element);
+  if (content !== token) checkSameIssuer(token, assertion.issuer);
+  return { assertion, signer, destination: outer && attribute(outer.element, "Destination") };
 }

@@ -1,7 +1,7 @@
 import { type Content, type Markup, xml } from "../xml/write.js";
 import { type Contract, messagesOf } from "./contract.js";
 import { FAULT_ELEMENT, FaultDetail } from "./fault.js";
-import { GUILDHALL, WSAW, WSDL, WSDL_SOAP11, WSDL_SOAP12, WST, XSD } from "./namespaces.js";
+import { GUILDHALL, WSAW, WSDL, WSDL_SOAP11, WSDL_SOAP12, WSP, WST, XSD } from "./namespaces.js";
 import { particlesOf, type Type } from "./schema.js";
 
 export interface PortOperation {
@@ -23,6 +23,12 @@ export interface PortType {
 export interface StandardPorts {
   readonly schemas: Markup;
   readonly portTypes: readonly PortType[];
+}
+
+/** A policy with a wsu:Id, which every SOAP binding refers to. */
+export interface BindingPolicy {
+  readonly id: string;
+  readonly markup: Markup;
 }
 
 const BINDINGS = [
@@ -82,7 +88,7 @@ function writePortType({ name, operations }: PortType): Markup {
   return xml`<wsdl:portType name="${name}">${each}</wsdl:portType>`;
 }
 
-function writeBindings({ name, operations }: PortType): Content {
+function writeBindings({ name, operations }: PortType, policyId: string): Content {
   return BINDINGS.map(({ suffix, prefix }) => {
     const each = operations.map(
       (operation) => xml`<wsdl:operation name="${operation.name}">
@@ -93,6 +99,7 @@ function writeBindings({ name, operations }: PortType): Content {
       </wsdl:operation>`,
     );
     return xml`<wsdl:binding name="${name}${suffix}" type="gh:${name}">
+      <wsp:PolicyReference xmlns:wsp="${WSP}" URI="#${policyId}"/>
       <${prefix}:binding transport="http://schemas.xmlsoap.org/soap/http" style="document"/>
       ${each}
     </wsdl:binding>`;
@@ -119,7 +126,12 @@ function indent(text: string): string {
   return `<?xml version="1.0" encoding="UTF-8"?>\n${lines.join("\n")}\n`;
 }
 
-export function writeWsdl(contract: Contract, address: string, standard?: StandardPorts): string {
+export function writeWsdl(
+  contract: Contract,
+  address: string,
+  policy: BindingPolicy,
+  standard?: StandardPorts,
+): string {
   const own = Object.entries(contract.operations).map(([name, operation]): PortOperation => {
     const { action, replyAction, responseName } = messagesOf(name, operation);
     return { name, summary: operation.summary, input: `gh:${name}`, output: `gh:${responseName}`, action, replyAction };
@@ -128,11 +140,12 @@ export function writeWsdl(contract: Contract, address: string, standard?: Standa
   return indent(
     xml`<wsdl:definitions xmlns:wsdl="${WSDL}" xmlns:soap="${WSDL_SOAP11}" xmlns:soap12="${WSDL_SOAP12}"
       xmlns:wsaw="${WSAW}" xmlns:wst="${WST}" xmlns:gh="${GUILDHALL}" targetNamespace="${GUILDHALL}">
+      ${policy.markup}
       <wsdl:types>${writeSchema(contract)}${standard?.schemas}</wsdl:types>
       ${portTypes.flatMap(({ operations }) => operations.map(writeMessages))}
       <wsdl:message name="${FAULT_ELEMENT}"><wsdl:part name="detail" element="gh:${FAULT_ELEMENT}"/></wsdl:message>
       ${portTypes.map(writePortType)}
-      ${portTypes.map(writeBindings)}
+      ${portTypes.map((each) => writeBindings(each, policy.id))}
       <wsdl:service name="${contract.serviceName}Service">${portTypes.map((each) => writePorts(each, address))}</wsdl:service>
     </wsdl:definitions>`.text,
   );

@@ -10,6 +10,7 @@ const MORE = "http://www.w3.org/2001/04/xmldsig-more#";
 const MORE_2007 = "http://www.w3.org/2007/05/xmldsig-more#";
 export const XENC = "http://www.w3.org/2001/04/xmlenc#";
 export const RSA_SHA256 = `${MORE}rsa-sha256`;
+export const ECDSA_SHA256 = `${MORE}ecdsa-sha256`;
 export const SHA256 = `${XENC}sha256`;
 
 export type Hash = "sha1" | "sha256" | "sha384" | "sha512";

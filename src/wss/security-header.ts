@@ -12,6 +12,12 @@ export interface Clock {
   readonly skewMs: number;
 }
 
+export interface Timestamp {
+  readonly element: XmlElement;
+  readonly created: number | undefined;
+  readonly expires: number | undefined;
+}
+
 export interface UsernameToken {
   readonly username: string;
   readonly password: string;
@@ -43,15 +49,20 @@ export class SecurityHeader {
     return first;
   }
 
-  checkTimestamp({ now, skewMs }: Clock): void {
-    const timestamp = this.one(WSU, "Timestamp");
-    if (!timestamp) return;
+  timestamp(): Timestamp | undefined {
+    const element = this.one(WSU, "Timestamp");
+    if (!element) return undefined;
     const [created, expires] = ["Created", "Expires"].map((name) => {
-      const element = optional(timestamp, WSU, name);
-      const instant = element && parseDateTime(textOf(element));
-      if (element && instant === undefined) throw refuse(element, `The Timestamp's ${name} is not a time.`);
+      const part = optional(element, WSU, name);
+      const instant = part && parseDateTime(textOf(part));
+      if (part && instant === undefined) throw refuse(part, `The Timestamp's ${name} is not a time.`);
       return instant;
     });
+    return { element, created, expires };
+  }
+
+  checkTimestamp({ now, skewMs }: Clock): void {
+    const { created, expires } = this.timestamp() ?? {};
     const clock = `The time here is ${formatDateTime(now)}.`;
     if (created !== undefined && created > now + skewMs) {
       throw new GuildhallError("message-expired", `The message was created at ${formatDateTime(created)}. ${clock}`);

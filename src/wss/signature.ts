@@ -1,7 +1,8 @@
 // XML Signature, limited to what tokens, metadata and WS-Security need: same-document references, and no transform
-// but the enveloped one and canonicalisation.
+// but the enveloped one, STR-Transform and canonicalisation.
 import { hash } from "node:crypto";
 import { GuildhallError } from "../errors.js";
+import { WSSE } from "../soap/namespaces.js";
 import { type C14nMethod, canonicalize } from "../xml/c14n.js";
 import { parseBase64 } from "../xml/datatypes.js";
 import { strictReader } from "../xml/strict.js";
@@ -23,6 +24,8 @@ export interface Reference {
   /** The id that it points at, or undefined for the whole document. */
   readonly id: string | undefined;
   readonly enveloped: boolean;
+  /** STR-Transform: it points at a SecurityTokenReference, and the digest is of the token behind that. */
+  readonly dereference: boolean;
   readonly c14n: C14nMethod;
   readonly hash: Hash;
   readonly digest: Buffer;
@@ -44,6 +47,7 @@ export interface Signer {
 }
 
 const { optional, required, requiredAttribute, refuse } = strictReader("signature-invalid");
+const STR_TRANSFORM = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-soap-message-security-1.0#STR-Transform";
 const DEFAULT_C14N: C14nMethod = { exclusive: false, comments: false };
 
 function algorithmOf(element: XmlElement): string {
@@ -77,11 +81,20 @@ function readReference(element: XmlElement): Reference {
   const list = optional(element, DS, "Transforms");
   const transforms = list ? childrenNamed(list, DS, "Transform") : [];
   const enveloped = transforms[0] !== undefined && algorithmOf(transforms[0]) === ENVELOPED;
-  const [c14n = DEFAULT_C14N, ...others] = transforms.slice(enveloped ? 1 : 0).map(readC14n);
+  const dereference = transforms[0] !== undefined && algorithmOf(transforms[0]) === STR_TRANSFORM;
+  const methods = transforms
+    .slice(enveloped ? 1 : 0)
+    .map((transform, index) =>
+      dereference && index === 0
+        ? required(required(transform, WSSE, "TransformationParameters"), DS, "CanonicalizationMethod")
+        : transform,
+    );
+  const [c14n = DEFAULT_C14N, ...others] = methods.map(readC14n);
   if (others.length > 0) throw refuse(element, "A Reference has more than one canonicalisation.");
   return {
     id,
     enveloped,
+    dereference,
     // A plain reference drops comments before any transform sees them.
     c14n: { ...c14n, comments: c14n.comments && comments },
     hash: digestMethod(algorithmOf(required(element, DS, "DigestMethod"))),
@@ -115,6 +128,10 @@ export function findSigner(signature: Signature, keys: readonly VerificationKey[
   return { keyId: key.id, weakness: usesSha1 ? "SHA-1" : keyWeakness(key.publicKey) };
 }
 
+export function changedAfterSigning(): GuildhallError {
+  return new GuildhallError("signature-invalid", "The signed content was changed after it was signed.");
+}
+
 /** Returns the canonical text of `target` if the reference's digest is of it. Read claims from that text only. */
 export function checkDigest(
   signature: Signature,
@@ -123,12 +140,12 @@ export function checkDigest(
 ): string {
   const canonical = canonicalize(target, reference.c14n, reference.enveloped ? signature.element : undefined);
   if (!hash(reference.hash, canonical, "buffer").equals(reference.digest)) {
-    throw new GuildhallError("signature-invalid", "The signed content was changed after it was signed.");
+    throw changedAfterSigning();
   }
   return canonical;
 }
 
-export function checkStrength({ weakness }: Signer, legacy: boolean): void {
+export function checkStrength({ weakness }: Pick<Signer, "weakness">, legacy: boolean): void {
   if (weakness && !legacy) {
     throw new GuildhallError(
       "algorithm-refused",

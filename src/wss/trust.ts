@@ -143,14 +143,17 @@ export function writeIssued(request: TrustRequest, token: IssuedToken): Markup {
 }
 
 /** `reason` says why the token is invalid. Without one it is valid. */
-export function writeStatus(request: TrustRequest, reason?: string): Markup {
+export function writeStatus(
+  request: TrustRequest,
+  { reason, extension }: { reason?: string; extension?: Markup },
+): Markup {
   return writeResponse(
     request,
     xml`<wst:TokenType>${STATUS_TOKEN_TYPE}</wst:TokenType>
     <wst:Status>
       <wst:Code>${WST}/status/${reason === undefined ? "valid" : "invalid"}</wst:Code>
       ${reason && xml`<wst:Reason>${printable(reason)}</wst:Reason>`}
-    </wst:Status>`,
+    </wst:Status>${extension}`,
   );
 }
 

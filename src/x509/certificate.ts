@@ -35,7 +35,7 @@ export function readCertificates(input: string | Buffer): X509Certificate[] {
   return (blocks.length > 0 ? blocks.map(([, body = ""]) => body) : [text]).map((body) => fromDer(parseBase64(body)));
 }
 
-export function verificationKey({ publicKey }: X509Certificate): VerificationKey {
+export function verificationKey({ publicKey }: Pick<X509Certificate, "publicKey">): VerificationKey {
   return { id: hash("sha256", publicKey.export({ type: "spki", format: "der" }), "base64"), publicKey };
 }
 
