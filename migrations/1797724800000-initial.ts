@@ -1,5 +1,17 @@
 import type { MigrationInterface, QueryRunner } from "typeorm";
 
+const ISSUER_RULES = `
+  scopes text[] NOT NULL,
+  audiences text[] NOT NULL,
+  legacy boolean NOT NULL,
+  id_attribute text,
+  accept jsonb NOT NULL,
+  allow_cbc boolean NOT NULL,
+  query_attributes text[] NOT NULL,
+  peer boolean NOT NULL,
+  ca_certificates text[] NOT NULL,
+  set_by_operator boolean NOT NULL`;
+
 // Keys are in the "C" collation, so that pages come in one order on every server.
 const SCHEMA = `
 CREATE TABLE fact_version (
@@ -58,6 +70,9 @@ CREATE TABLE service (
   wsdl jsonb NOT NULL,
   operations jsonb,
   release text[] NOT NULL,
+  pseudonyms boolean NOT NULL,
+  sign_replies boolean NOT NULL,
+  roles text[] NOT NULL,
   timeout_seconds integer,
   ca_certificates text[] NOT NULL,
   sealed_credentials bytea,
@@ -81,11 +96,56 @@ CREATE TABLE issuer (
   vo_id uuid NOT NULL REFERENCES vo ON DELETE CASCADE,
   entity_id text COLLATE "C" NOT NULL,
   certificates text[] NOT NULL,
-  scopes text[] NOT NULL,
-  audiences text[] NOT NULL,
-  legacy boolean NOT NULL,
+  senders text[] NOT NULL,
+  authorities text[] NOT NULL,
+  crls text[] NOT NULL,
+  known_certificates text[] NOT NULL,
+  attribute_authority text,
+  ${ISSUER_RULES},
   PRIMARY KEY (vo_id, entity_id)
 );
+
+CREATE TABLE metadata_source (
+  vo_id uuid NOT NULL REFERENCES vo ON DELETE CASCADE,
+  name text COLLATE "C" NOT NULL,
+  url text,
+  content text,
+  certificates text[] NOT NULL,
+  refresh_minutes integer,
+  ${ISSUER_RULES},
+  valid_until timestamptz,
+  refreshed timestamptz NOT NULL,
+  entities integer NOT NULL,
+  next_refresh timestamptz,
+  last_error text,
+  PRIMARY KEY (vo_id, name)
+);
+
+CREATE TABLE metadata_entity (
+  vo_id uuid NOT NULL,
+  entity_id text COLLATE "C" NOT NULL,
+  source text COLLATE "C" NOT NULL,
+  entity jsonb NOT NULL,
+  digest text NOT NULL,
+  PRIMARY KEY (vo_id, entity_id, source),
+  FOREIGN KEY (vo_id, source) REFERENCES metadata_source ON DELETE CASCADE
+);
+
+CREATE TABLE service_token (
+  vo_id uuid NOT NULL,
+  service text COLLATE "C" NOT NULL,
+  id text COLLATE "C" NOT NULL,
+  expires timestamptz NOT NULL,
+  PRIMARY KEY (vo_id, service, id),
+  FOREIGN KEY (vo_id, service) REFERENCES service ON DELETE CASCADE
+);
+
+CREATE TABLE used_once (
+  key text COLLATE "C" PRIMARY KEY,
+  request uuid NOT NULL,
+  expires timestamptz NOT NULL
+);
+CREATE INDEX used_once_expires ON used_once (expires);
 
 CREATE TABLE signing_key (
   id uuid PRIMARY KEY,
@@ -93,7 +153,8 @@ CREATE TABLE signing_key (
   purpose text NOT NULL,
   certificate text,
   sealed_key bytea NOT NULL,
-  created timestamptz NOT NULL
+  activates timestamptz NOT NULL,
+  retires timestamptz
 );
 CREATE INDEX signing_key_owner ON signing_key (vo_id, purpose);
 
@@ -107,6 +168,8 @@ CREATE TABLE account (
   operator boolean NOT NULL,
   disabled boolean NOT NULL,
   generation integer NOT NULL,
+  directory_id text UNIQUE,
+  attributes jsonb NOT NULL,
   created timestamptz NOT NULL
 );
 CREATE INDEX account_identities ON account USING gin (identities);

@@ -1,6 +1,7 @@
 // The one place where it is all wired.
 import { type Logger, pino } from "pino";
-import { A4C, A4C_TABLES } from "./a4c/a4c.js";
+import { A4C_TABLES, openA4C } from "./a4c/a4c.js";
+import { Directory, type DirectoryEntry, type DirectorySettings } from "./a4c/directory.js";
 import { UserAgent } from "./agents/user-agent.js";
 import { Site } from "./contracts/site.js";
 import { messageOf, SetupError, systemCode } from "./errors.js";
@@ -9,8 +10,12 @@ import { Metrics } from "./http/metrics.js";
 import type { Limits } from "./limits.js";
 import { ALLOWED_ENDPOINTS } from "./manager/allow-list.js";
 import type { Installation } from "./manager/context.js";
+import { createCourier } from "./manager/courier.js";
 import { Decider } from "./manager/decision.js";
-import { operatorToken } from "./manager/token-service.js";
+import { directoryAccount } from "./manager/directory-accounts.js";
+import { SERVICE_TOKENS } from "./manager/service-tokens.js";
+import { type OperatorToken, operatorToken } from "./manager/token-service.js";
+import { keepUp } from "./manager/upkeep.js";
 import { ROLES, VOS } from "./manager/vo.js";
 import { ATTACHMENTS } from "./policy/attachments.js";
 import { MEMBERS } from "./registry/members.js";
@@ -24,12 +29,13 @@ import { SecretBox } from "./store/secret-box.js";
 export interface ServerConfig {
   readonly settings: Settings;
   readonly exposure: Exposure;
+  readonly directory: DirectorySettings | undefined;
   readonly databaseUrl: string;
   readonly secret: string;
   readonly worker?: number;
 }
 
-const TABLES = [...A4C_TABLES, MEMBERS, SERVICES, ATTACHMENTS, VOS, ROLES, ALLOWED_ENDPOINTS];
+const TABLES = [...A4C_TABLES, MEMBERS, SERVICES, ATTACHMENTS, VOS, ROLES, ALLOWED_ENDPOINTS, SERVICE_TOKENS];
 const DRAIN_MS = 10_000;
 
 export function createLogger({ logLevel }: Settings): Logger {
@@ -46,6 +52,7 @@ function limitsOf(settings: Settings): Limits {
     signedReferences: settings.maxSignedReferences,
     clockSkewMs: settings.clockSkew * 1000,
     providerTimeoutMs: settings.providerTimeout * 1000,
+    homeCacheMs: settings.homeCache * 1000,
   };
 }
 
@@ -70,11 +77,17 @@ export class Server {
     );
     try {
       await database.migrate();
-      const a4c = await A4C.open(database, box, site, limits);
+      const courier = createCourier(listenerOf(exposure));
+      const directory = config.directory && {
+        directory: new Directory(config.directory),
+        accountFor: (entry: DirectoryEntry) => directoryAccount(installation, entry),
+      };
+      const a4c = await openA4C({ database, box, site, limits, courier, directory });
       const metrics = new Metrics(config.worker);
       const decider = new Decider(database, a4c.audit, metrics.observe);
       const tokenLifetimeMs = settings.tokenLifetime * 1000;
-      return new Server(config, { site, limits, tokenLifetimeMs, database, box, a4c, decider }, metrics, logger);
+      const installation: Installation = { site, limits, tokenLifetimeMs, database, box, a4c, decider, courier };
+      return new Server(config, installation, metrics, logger);
     } catch (error) {
       await database.close();
       throw error;
@@ -104,8 +117,12 @@ export class Server {
     };
   }
 
-  operatorToken(): Promise<string> {
-    return operatorToken(this.installation);
+  operatorToken(last?: OperatorToken): Promise<OperatorToken> {
+    return operatorToken(this.installation, last);
+  }
+
+  keepUp(): Promise<void> {
+    return keepUp(this.installation, (message) => this.logger.warn(message));
   }
 
   /** Lets the calls under way finish first. */

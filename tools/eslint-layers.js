@@ -9,7 +9,7 @@ const LAYERS = [
   ["wss"],
   ["saml"],
   ["contracts"],
-  ["store"],
+  ["store", "net"],
   ["a4c", "registry", "policy"],
   ["manager"],
   ["agents"],

@@ -19,6 +19,9 @@ export interface AccountRow {
   disabled: boolean;
   /** Tokens name the generation that they were issued in. Raising it ends them all. */
   generation: number;
+  /** Set if the password and the attributes are a directory's. */
+  directoryId: string | null;
+  attributes: Record<string, string[]>;
   created: Date;
 }
 
@@ -32,6 +35,8 @@ export const ACCOUNTS = table<AccountRow>("account", ["id"], {
   operator: "boolean",
   disabled: "boolean",
   generation: "integer",
+  directoryId: "text",
+  attributes: "jsonb",
   created: "timestamptz",
 });
 
@@ -62,6 +67,8 @@ export function newAccount(username: string): AccountRow {
     operator: false,
     disabled: false,
     generation: 0,
+    directoryId: null,
+    attributes: {},
     created: new Date(),
   };
 }
@@ -74,12 +81,13 @@ export function listAccounts(db: Db, paging: Paging): Promise<Page<AccountRow>> 
   return pageOf(db.createQueryBuilder(ACCOUNTS, "row"), ["username"], paging);
 }
 
+export function identityHolder(db: Db, identities: string[], except?: string): Promise<AccountRow | null> {
+  return db.findOneBy(ACCOUNTS, { identities: ArrayOverlap(identities), ...(except && { id: Not(except) }) });
+}
+
 /** Under the installation's lock, which is what keeps an identity with one principal. */
 export async function saveAccount(transaction: Transaction, account: AccountRow): Promise<void> {
-  const other = await transaction.db.findOneBy(ACCOUNTS, {
-    id: Not(account.id),
-    identities: ArrayOverlap(account.identities),
-  });
+  const other = await identityHolder(transaction.db, account.identities, account.id);
   const taken = account.identities.find((id) => other?.identities.includes(id));
   if (taken !== undefined) {
     throw new GuildhallError("conflict", `The identity ${quote(taken)} belongs to another account.`, {

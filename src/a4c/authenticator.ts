@@ -1,144 +1,177 @@
-import type { Site } from "../contracts/site.js";
-import { type Identity, MAX_URI_LENGTH } from "../contracts/types.js";
-import { GuildhallError, quote } from "../errors.js";
-import type { Limits } from "../limits.js";
-import type { Assertion, Attributes } from "../saml/assertion.js";
-import { withinScopes } from "../saml/attributes.js";
+import { GuildhallError } from "../errors.js";
+import type { Assertion } from "../saml/assertion.js";
+import { endOf } from "../saml/conditions.js";
 import type { PresentedToken } from "../saml/find-token.js";
 import { claimedIssuer } from "../saml/read-assertion.js";
-import { INSTALLATION } from "../store/database.js";
+import { contentOf, isEncrypted } from "../saml/response.js";
+import { type Db, INSTALLATION } from "../store/database.js";
 import type { Facts } from "../store/facts.js";
-import { detached } from "../xml/tree.js";
+import { checkStrength } from "../wss/signature.js";
+import type { KnownKeys } from "../wss/signed-message.js";
 import type { AccountRow } from "./accounts.js";
-import { issuerFact, type TrustedIssuer } from "./issuers.js";
-import type { KeyStore } from "./keys.js";
-import { claimIdentity, localIdentity, type LocalTokens, profileOf } from "./local-tokens.js";
-import { TokenCache } from "./token-cache.js";
-import { checkScope, checkToken, subjectOf, type TokenCase } from "./token-rules.js";
+import type { AttributeQueries } from "./attribute-authority.js";
+import { certificateCaller } from "./certificate-callers.js";
+import type { Authenticated, Credential, Venue } from "./identity.js";
+import type { KeyPurpose, KeyStore } from "./keys.js";
+import { localIdentity, type LocalTokens, profileOf } from "./local-tokens.js";
+import type { Passwords } from "./passwords.js";
+import type { Peers } from "./peers.js";
+import type { Possession } from "./possession.js";
+import { underFirstIssuer } from "./token-callers.js";
+import { type OpenerParts, TokenOpener } from "./token-opener.js";
+import { caseAt, checkScope, checkToken, claimIdentity, idOf, subjectOf, validAttributes } from "./token-rules.js";
+import { TrustStore, untrusted } from "./trust-store.js";
+import { spend } from "./used-once.js";
 
-export interface Credential {
-  readonly token: PresentedToken;
-  readonly claimedIdentity: string | undefined;
+export interface AuthenticatorParts extends OpenerParts {
+  readonly db: Db;
+  readonly keys: KeyStore;
+  readonly tokens: LocalTokens;
+  readonly passwords: Passwords;
+  readonly peers: Peers;
+  readonly queries: AttributeQueries;
 }
 
-/** Where a token is presented. */
-export interface Venue {
-  /** The VO whose issuers count here, beside the operator's. */
-  readonly vo: { readonly id: string; readonly name: string } | undefined;
-  /** Undefined only where the A4C judges a token of its own for someone else. */
-  readonly audiences: readonly string[] | undefined;
-  readonly now: number;
+/** The issuer that a token names in the clear. Good only for choosing how to check it. */
+export function namedIssuer(token: PresentedToken | undefined): string | undefined {
+  const content = token && contentOf(token.element);
+  return content && !isEncrypted(content) ? claimedIssuer(content) : undefined;
 }
 
-export interface Authenticated {
-  readonly identity: Identity;
-  /** The VO that vouched for the issuer's keys, or the installation. The identity counts nowhere else. */
-  readonly vouchedBy: string;
-  /** The principal's other identities, where they are known. */
-  readonly linked: readonly Identity[];
-  /** Only for a token of this A4C. */
-  readonly account: AccountRow | undefined;
-  readonly attributes: Attributes;
-  readonly assertion: Assertion;
+function accountCaller(
+  account: AccountRow,
+  subject: string,
+  claimed: string | undefined,
+  method: string,
+): Authenticated {
+  const id = claimIdentity(account.identities, subject, claimed);
+  const linked = account.identities.filter((other) => other !== id).map(localIdentity);
+  return {
+    identity: localIdentity(id),
+    vouchedBy: INSTALLATION,
+    method,
+    linked,
+    attributes: profileOf(account, id),
+    account,
+  };
 }
 
-/** Answers "who is this?" for a token. */
+/** Answers "who is this?". */
 export class Authenticator {
-  private readonly tokens: TokenCache;
+  constructor(private readonly parts: AuthenticatorParts) {}
 
-  constructor(
-    private readonly site: Site,
-    private readonly keys: KeyStore,
-    private readonly localTokens: LocalTokens,
-    private readonly limits: Limits,
-  ) {
-    this.tokens = new TokenCache(limits);
-  }
-
-  authenticate(facts: Facts, credential: Credential, venue: Venue): Promise<Authenticated> {
-    const issuer = detached(claimedIssuer(credential.token.element));
-    return issuer === this.site.url
-      ? this.local(facts, credential, venue)
-      : this.foreign(facts, issuer, credential, venue);
-  }
-
-  private async local(facts: Facts, { token, claimedIdentity }: Credential, venue: Venue): Promise<Authenticated> {
-    const signed = this.tokens.verify(token, (await this.keys.ring(facts, INSTALLATION, "a4c")).verification);
-    checkToken({ ...signed, ...this.caseAt(venue), legacy: false });
-    const { assertion } = signed;
-    const account = await this.localTokens.accountOf(facts, assertion);
-    const id = claimIdentity(account.identities, subjectOf(signed), claimedIdentity);
-    return {
-      identity: localIdentity(id),
-      vouchedBy: INSTALLATION,
-      linked: account.identities.filter((other) => other !== id).map(localIdentity),
-      account,
-      attributes: profileOf(account, id),
-      assertion,
-    };
-  }
-
-  private async foreign(facts: Facts, entityId: string, credential: Credential, venue: Venue): Promise<Authenticated> {
-    const candidates = await this.trusted(facts, entityId, venue);
-    const signed = this.tokens.verify(
-      credential.token,
-      candidates.flatMap(({ keys }) => keys),
-    );
-    const subject = subjectOf(signed);
-    const vouching = candidates.filter(({ keys }) => keys.some(({ id }) => id === signed.signer.keyId));
-    if (signed.assertion.issuer !== entityId) throw untrusted(entityId);
-    const issuer = firstThatAccepts(vouching, ({ audiences, legacy, scopes }) => {
-      checkToken({ ...signed, ...this.caseAt(venue), audiences: [...(venue.audiences ?? []), ...audiences], legacy });
-      checkScope(scopes, subject);
-    });
-    return {
-      identity: { issuer: entityId, id: claimIdentity([subject], subject, credential.claimedIdentity) },
-      vouchedBy: issuer.voId,
-      linked: [],
-      account: undefined,
-      attributes: withinScopes(signed.assertion.attributes, issuer.scopes),
-      assertion: signed.assertion,
-    };
-  }
-
-  /** The operator's entry for an issuer, then the VO's. Never another VO's. */
-  private async trusted(facts: Facts, entityId: string, { vo, audiences }: Venue): Promise<TrustedIssuer[]> {
-    // Our other issuer names are those of outbound assertions, which are never a caller's token.
-    if (!audiences || entityId.length > MAX_URI_LENGTH || this.site.contains(entityId)) throw untrusted(entityId);
-    const vouchers = vo ? [INSTALLATION, vo.id] : [INSTALLATION];
-    const entries = await Promise.all(vouchers.map((voucher) => issuerFact(facts, voucher, entityId)));
-    const found = entries.filter((entry) => entry !== undefined);
-    if (found.length === 0) throw untrusted(entityId);
-    return found;
-  }
-
-  private caseAt({ vo, audiences, now }: Venue): Pick<TokenCase, "clock" | "audiences" | "isOurRecipient"> {
-    return {
-      clock: { now, skewMs: this.limits.clockSkewMs },
-      audiences,
-      isOurRecipient: (url) => {
-        const path = this.site.pathOf(url);
-        const otherVo = path?.startsWith("/vo/") && path.split("/")[2] !== vo?.name;
-        return path !== undefined && !otherVo;
-      },
-    };
-  }
-}
-
-function untrusted(entityId: string): GuildhallError {
-  return new GuildhallError("issuer-untrusted", `The issuer ${quote(entityId)} is not trusted here.`);
-}
-
-/** Throws the last one's refusal if none does. */
-function firstThatAccepts(issuers: readonly TrustedIssuer[], check: (issuer: TrustedIssuer) => void): TrustedIssuer {
-  let refusal: unknown = new Error("No issuer has the key");
-  for (const issuer of issuers) {
-    try {
-      check(issuer);
-      return issuer;
-    } catch (error) {
-      refusal = error;
+  async authenticate(facts: Facts, credential: Credential, venue: Venue): Promise<Authenticated> {
+    const { site, tokens, passwords } = this.parts;
+    const { token, usernameToken, claimedIdentity, possession } = credential;
+    const issuer = namedIssuer(token);
+    if (token && issuer === site.url) {
+      const assertion = await this.ownToken(facts, { ...credential, token }, venue, INSTALLATION, "a4c");
+      const account = await tokens.accountOf(facts, assertion);
+      return { ...accountCaller(account, subjectOf(assertion), claimedIdentity, "bearer"), assertion };
     }
+    if (!venue.audiences) throw untrusted(issuer ?? "");
+    if (token) return this.byForeignToken(facts, { ...credential, token }, venue);
+    if (!usernameToken) return this.byCertificate(facts, credential, venue);
+    const account = await passwords.check(facts, usernameToken, credential.address);
+    await this.checkMessage(possession, { certificates: [] }, false, venue.now);
+    return accountCaller(account, account.identities[0] ?? "", claimedIdentity, "password");
   }
-  throw refusal;
+
+  /** Checks a bearer token that one of our own keys signed. Whether it has been ended is for the caller to ask. */
+  async ownToken(
+    facts: Facts,
+    credential: Credential & { token: PresentedToken },
+    venue: Venue,
+    owner: string,
+    purpose: KeyPurpose,
+  ): Promise<Assertion> {
+    const { site, cache, keys, limits } = this.parts;
+    const signed = cache.verify(credential.token, (await keys.ring(facts, owner, purpose)).valid(venue.now));
+    checkToken({ ...signed, ...caseAt(site, venue, limits.clockSkewMs) });
+    await this.checkMessage(credential.possession, { certificates: [] }, false, venue.now);
+    return signed.assertion;
+  }
+
+  private async byForeignToken(
+    facts: Facts,
+    credential: Credential & { token: PresentedToken },
+    venue: Venue,
+  ): Promise<Authenticated> {
+    const { site, limits, queries, peers, db } = this.parts;
+    const { token, possession, claimedIdentity } = credential;
+    const { vo, now } = venue;
+    const opened = await new TokenOpener(this.parts, facts, await TrustStore.at(facts, vo?.id), possession, now).open(
+      token,
+    );
+    const { assertion, signer } = opened;
+
+    return underFirstIssuer(
+      opened,
+      caseAt(site, venue, limits.clockSkewMs),
+      possession,
+      async ({ issuer, confirmation, known }) => {
+        await this.checkMessage(possession, known, issuer.legacy, now);
+        const attributes = validAttributes(await queries.complete(facts, issuer, assertion, venue), issuer);
+        const subject = idOf(assertion, attributes, issuer);
+        // Only a peer can say that a token's principal has other identities.
+        const id = issuer.peer
+          ? checkScope(issuer.scopes, claimedIdentity ?? subject)
+          : claimIdentity([subject], subject, claimedIdentity);
+        const home = issuer.peer
+          ? await peers.confirm(facts, { issuer, token, assertion, identity: id }, vo?.id, now)
+          : undefined;
+        if (assertion.oneTimeUse) {
+          await spend(
+            db,
+            "one-time token",
+            [signer.keyId, assertion.id],
+            endOf(assertion) + limits.clockSkewMs,
+            possession.requestId,
+          );
+        }
+        return {
+          identity: { issuer: issuer.entityId, id },
+          vouchedBy: issuer.voId,
+          method: confirmation.method,
+          linked: id === subject ? [] : [{ issuer: issuer.entityId, id: subject }],
+          attributes: id === subject ? attributes : new Map(),
+          assertion,
+          home,
+        };
+      },
+    );
+  }
+
+  private async byCertificate(
+    facts: Facts,
+    { possession, claimedIdentity }: Credential,
+    { vo, now }: Venue,
+  ): Promise<Authenticated> {
+    const issuers = (await TrustStore.at(facts, vo?.id)).listed;
+    const known = { certificates: issuers.flatMap((issuer) => issuer.known) };
+    const key = possession.signer(known)?.key ?? possession.tlsKey();
+    if (!key) {
+      throw new GuildhallError(
+        "token-missing",
+        "The request lacks a saml:Assertion, a UsernameToken or a signature in wsse:Security.",
+      );
+    }
+    const { who, legacy } = certificateCaller(key, issuers, claimedIdentity, {
+      now,
+      skewMs: this.parts.limits.clockSkewMs,
+    });
+    await this.checkMessage(possession, known, legacy, now);
+    return who;
+  }
+
+  /** A message that is signed, for whatever reason, must be signed right, and counts once. */
+  private async checkMessage(possession: Possession, known: KnownKeys, legacy: boolean, now: number): Promise<void> {
+    const { signature, requestId } = possession;
+    if (!signature) return;
+    const signer = signature.signer(known);
+    checkStrength(signer, legacy);
+    await possession.covered(known);
+    const until = possession.freshUntil({ now, skewMs: this.parts.limits.clockSkewMs });
+    await spend(this.parts.db, "signed message", [signature.fingerprint(signer)], until, requestId);
+  }
 }

@@ -1,7 +1,7 @@
 import type { Site } from "../contracts/site.js";
 import { type Identity, LOCAL_ISSUER } from "../contracts/types.js";
-import { GuildhallError, quote } from "../errors.js";
-import type { Assertion, Attributes } from "../saml/assertion.js";
+import { GuildhallError } from "../errors.js";
+import { type Assertion, type Attributes, PERSISTENT } from "../saml/assertion.js";
 import { issueAssertion } from "../saml/issue-assertion.js";
 import { INSTALLATION } from "../store/database.js";
 import type { Facts } from "../store/facts.js";
@@ -10,7 +10,6 @@ import type { IssuedToken } from "../wss/trust.js";
 import { accountFact, type AccountRow } from "./accounts.js";
 import type { KeyStore } from "./keys.js";
 
-const PERSISTENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
 export const PASSWORD_CONTEXT = "urn:oasis:names:tc:SAML:2.0:ac:classes:PasswordProtectedTransport";
 
 export interface LocalTokenRequest {
@@ -27,9 +26,9 @@ export interface LocalTokenRequest {
 type Session = [accountId: string, generation: number, parentId: string | null];
 
 /** The person's name and address go with their first identity only: the others may be pseudonyms. */
-export function profileOf({ identities, name, email }: AccountRow, identity: string): Attributes {
-  const profile = identity === identities[0] ? Object.entries({ displayName: name, mail: email }) : [];
-  return new Map(profile.flatMap(([attribute, value]) => (value ? [[attribute, [value]]] : [])));
+export function profileOf({ identities, name, email, attributes }: AccountRow, identity: string): Attributes {
+  const profile = { ...(name && { displayName: [name] }), ...(email && { mail: [email] }), ...attributes };
+  return new Map(identity === identities[0] ? Object.entries(profile) : []);
 }
 
 /** The tokens that this A4C issues. */
@@ -45,7 +44,7 @@ export class LocalTokens {
   async issue(facts: Facts, request: LocalTokenRequest): Promise<IssuedToken> {
     const { account, identity, audience, now, expires, parent } = request;
     const session: Session = [account.id, account.generation, parent?.id ?? null];
-    const { signing } = await this.keys.ring(facts, INSTALLATION, "a4c");
+    const signing = (await this.keys.ring(facts, INSTALLATION, "a4c")).signing(now);
     const content = {
       issuer: this.site.url,
       subject: { value: identity, format: PERSISTENT },
@@ -89,13 +88,6 @@ export class LocalTokens {
     }
     return session;
   }
-}
-
-export function claimIdentity(owned: readonly string[], subject: string, claimed: string | undefined): string {
-  if (claimed !== undefined && !owned.includes(claimed)) {
-    throw new GuildhallError("identity-not-owned", `The identity ${quote(claimed)} does not belong to the caller.`);
-  }
-  return claimed ?? subject;
 }
 
 export function localIdentity(id: string): Identity {

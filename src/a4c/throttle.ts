@@ -2,7 +2,6 @@ import ipaddr from "ipaddr.js";
 import { GuildhallError } from "../errors.js";
 import type { Db } from "../store/database.js";
 import type { SecretBox } from "../store/secret-box.js";
-import { Turns } from "../store/turns.js";
 
 const WINDOW_SECONDS = 900;
 /** Failures allowed in one window. One address is stopped long before it could lock a user out everywhere. */
@@ -17,24 +16,13 @@ function networkOf(address: string): string {
 
 /** Counts failed logins in the database, for all nodes, whether or not the user exists. */
 export class LoginThrottle {
-  private readonly turns = new Turns();
-
   constructor(
     private readonly db: Db,
     private readonly box: SecretBox,
   ) {}
 
-  /** `check` gives undefined for a wrong password. */
-  attempt<T>(username: string, address: string, check: () => Promise<T | undefined>): Promise<T | undefined> {
-    // An attempt counts as a failure until it succeeds. Taking turns keeps good logins that come at once under the limit.
-    return this.turns.take(username, () => this.count(username, address, check));
-  }
-
-  private async count<T>(
-    username: string,
-    address: string,
-    check: () => Promise<T | undefined>,
-  ): Promise<T | undefined> {
+  /** A try is counted before it is made, so that many at once cannot pass the limit. */
+  async attempt<T>(username: string, address: string, check: () => Promise<T>): Promise<T> {
     const network = networkOf(address);
     // People type passwords into the name field, so names are not stored.
     const counters = [
@@ -53,11 +41,15 @@ export class LoginThrottle {
         });
       }
     }
-    const result = await check();
-    if (result === undefined)
-      await this.db.query("DELETE FROM login_attempt WHERE expires < now() - interval '1 hour'");
-    else await this.refund(charged);
-    return result;
+    try {
+      const result = await check();
+      await this.refund(charged);
+      return result;
+    } catch (error) {
+      // A directory that is down is not the user's failure.
+      if (!(error instanceof GuildhallError) || error.code !== "login-failed") await this.refund(charged);
+      throw error;
+    }
   }
 
   private async charge(key: string): Promise<{ failures: number; wait: number }> {
@@ -77,4 +69,8 @@ export class LoginThrottle {
       await this.db.query("UPDATE login_attempt SET failures = greatest(failures - 1, 0) WHERE key = $1", [key]);
     }
   }
+}
+
+export async function forgetFailures(db: Db): Promise<void> {
+  await db.query("DELETE FROM login_attempt WHERE expires < now()");
 }

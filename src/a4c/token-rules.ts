@@ -1,18 +1,37 @@
 // What a token must meet once its signature has verified, in the order checked.
+import type { Site } from "../contracts/site.js";
 import { MAX_ID_LENGTH } from "../contracts/types.js";
 import { GuildhallError, quote } from "../errors.js";
-import type { SignedAssertion } from "../saml/assertion.js";
-import { inScope } from "../saml/attributes.js";
-import { checkAudience, checkConfirmation, checkKnownConditions, checkTime } from "../saml/conditions.js";
+import {
+  type Assertion,
+  type Attributes,
+  type Confirmation,
+  type SignedAssertion,
+  TRANSIENT,
+} from "../saml/assertion.js";
+import { inScope, withinScopes } from "../saml/attributes.js";
+import {
+  checkAudience,
+  checkConfirmation,
+  checkKnownConditions,
+  checkTime,
+  type Presenter,
+} from "../saml/conditions.js";
 import type { Clock } from "../wss/security-header.js";
 import { checkStrength } from "../wss/signature.js";
+import type { Venue } from "./identity.js";
+import type { IssuerRules } from "./issuers.js";
 
-export interface TokenCase extends SignedAssertion {
+export interface TokenCase extends SignedAssertion, Presenter {
   readonly clock: Clock;
   readonly legacy: boolean;
-  /** Undefined where the A4C judges a token of its own for someone else. */
   readonly audiences: readonly string[] | undefined;
-  readonly isOurRecipient: (url: string) => boolean;
+}
+
+function checkDestination({ destination, isOurRecipient }: TokenCase): void {
+  if (destination !== undefined && !isOurRecipient(destination)) {
+    throw new GuildhallError("confirmation-failed", `The Response's Destination, ${quote(destination)}, is not ours.`);
+  }
 }
 
 const RULES: readonly ((token: TokenCase) => void)[] = [
@@ -20,23 +39,60 @@ const RULES: readonly ((token: TokenCase) => void)[] = [
   ({ assertion, clock }) => checkTime(assertion, clock),
   ({ assertion, audiences }) => audiences && checkAudience(assertion, audiences),
   ({ assertion }) => checkKnownConditions(assertion),
-  ({ assertion, clock, isOurRecipient }) => checkConfirmation(assertion, clock, isOurRecipient),
+  checkDestination,
 ];
 
-export function checkToken(token: TokenCase): void {
+/** Returns the confirmation that is met. */
+export function checkToken(token: TokenCase): Confirmation {
   for (const rule of RULES) rule(token);
+  return checkConfirmation(token.assertion, token.clock, token);
 }
 
-export function subjectOf({ assertion }: SignedAssertion): string {
-  const id = assertion.subject?.value;
-  if (!id) throw new GuildhallError("token-invalid", "The token lacks its Subject's NameID.");
+/** The case of a token of our own issuers, which is bearer and never legacy. */
+export function caseAt(
+  site: Site,
+  { vo, audiences, now }: Venue,
+  skewMs: number,
+): Omit<TokenCase, keyof SignedAssertion> {
+  return {
+    clock: { now, skewMs },
+    audiences,
+    legacy: false,
+    isOurRecipient(url) {
+      const path = site.pathOf(url);
+      const otherVo = path?.startsWith("/vo/") && path.split("/")[2] !== vo?.name;
+      return path !== undefined && !otherVo;
+    },
+  };
+}
+
+export function checkId(id: string): string {
   if (id.length > MAX_ID_LENGTH || /[\t\r\n]/.test(id)) {
-    throw new GuildhallError(
-      "token-invalid",
-      `The token's subject is not one line of up to ${MAX_ID_LENGTH} characters.`,
-    );
+    throw new GuildhallError("token-invalid", `The subject is not one line of up to ${MAX_ID_LENGTH} characters.`);
   }
   return id;
+}
+
+export function subjectOf({ subject }: Assertion): string {
+  if (!subject?.value) throw new GuildhallError("token-invalid", "The token lacks its Subject's NameID.");
+  if (subject.format === TRANSIENT) {
+    throw new GuildhallError("token-invalid", "The token's NameID is transient. Its issuer needs an idAttribute here.");
+  }
+  return checkId(subject.value);
+}
+
+/** The member's id: the NameID, or the issuer's named attribute among `attributes`, which have been validated. */
+export function idOf(assertion: Assertion, attributes: Attributes, { idAttribute, scopes }: IssuerRules): string {
+  if (idAttribute === null) return checkScope(scopes, subjectOf(assertion));
+  const [id, second] = attributes.get(idAttribute) ?? [];
+  if (id && second === undefined) return checkScope(scopes, checkId(id));
+  if (id === undefined && assertion.attributes.has(idAttribute)) {
+    throw new GuildhallError("scope-refused", `The token's ${idAttribute} is not one that its issuer may assert.`);
+  }
+  throw new GuildhallError(
+    "token-invalid",
+    `The token must have exactly one ${idAttribute}, which is the member's id.`,
+  );
 }
 
 /** An id with an "@" is scoped, and only the issuer of that scope may assert it. */
@@ -44,8 +100,30 @@ export function mayAssert(scopes: readonly string[], id: string): boolean {
   return !id.includes("@") || inScope(id, scopes);
 }
 
-export function checkScope(scopes: readonly string[], id: string): void {
-  if (!mayAssert(scopes, id)) {
-    throw new GuildhallError("scope-refused", `${quote(id)} is outside the scopes for which its issuer is trusted.`);
+export function checkScope(scopes: readonly string[], id: string): string {
+  if (mayAssert(scopes, id)) return id;
+  throw new GuildhallError("scope-refused", `${quote(id)} is outside the scopes for which its issuer is trusted.`);
+}
+
+/** The Credential Validation Service: only the attributes and values that this issuer may assign are kept. */
+export function validAttributes(attributes: Attributes, { accept, scopes }: IssuerRules): Attributes {
+  const scoped = withinScopes(attributes, scopes);
+  if (accept.length === 0) return scoped;
+  const fits = (value: string, pattern: string): boolean =>
+    pattern.endsWith("*") ? value.startsWith(pattern.slice(0, -1)) : value === pattern;
+  return new Map(
+    accept.flatMap(({ name, values: patterns }) => {
+      const values = (scoped.get(name) ?? []).filter(
+        (value) => patterns?.some((pattern) => fits(value, pattern)) ?? true,
+      );
+      return values.length > 0 ? [[name, values]] : [];
+    }),
+  );
+}
+
+export function claimIdentity(owned: readonly string[], subject: string, claimed: string | undefined): string {
+  if (claimed !== undefined && !owned.includes(claimed)) {
+    throw new GuildhallError("identity-not-owned", `The identity ${quote(claimed)} does not belong to the caller.`);
   }
+  return claimed ?? subject;
 }

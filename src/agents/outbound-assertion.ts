@@ -1,10 +1,12 @@
 import { LRUCache } from "lru-cache";
 import { OUTBOUND_ATTRIBUTES } from "../contracts/outbound.js";
 import type { Site } from "../contracts/site.js";
-import { LOCAL_ISSUER } from "../contracts/types.js";
+import { LOCAL_ISSUER, SERVICE_ISSUER } from "../contracts/types.js";
 import type { Permit } from "../manager/authorize.js";
+import { type NameId, PERSISTENT } from "../saml/assertion.js";
 import { onwardRestriction } from "../saml/conditions.js";
 import { issueAssertion } from "../saml/issue-assertion.js";
+import type { SecretBox } from "../store/secret-box.js";
 import type { SigningKey } from "../x509/signing-key.js";
 import { detached } from "../xml/tree.js";
 import { Markup } from "../xml/write.js";
@@ -24,11 +26,15 @@ interface Reusable {
 export class OutboundAssertions {
   private readonly issued = new LRUCache<string, Reusable>({ maxSize: MAX_CACHED_CHARACTERS });
 
-  constructor(private readonly site: Site) {}
+  constructor(
+    private readonly site: Site,
+    private readonly box: SecretBox,
+  ) {}
 
-  for({ vo, service, caller, roles }: Permit, key: SigningKey, now: number): Markup {
+  for(permit: Permit, key: SigningKey, now: number): Markup {
+    const { vo, service, caller, roles } = permit;
     const { id, issuer } = caller.identity;
-    const proxyRestriction = onwardRestriction(caller.assertion.proxyRestriction, service.endpoint);
+    const proxyRestriction = onwardRestriction(caller.assertion?.proxyRestriction, service.endpoint);
     const attributes: [string, readonly string[]][] = [
       [OUTBOUND_ATTRIBUTES.vo, [vo.name]],
       [OUTBOUND_ATTRIBUTES.role, roles],
@@ -39,13 +45,21 @@ export class OutboundAssertions {
       if (values) attributes.push([name, values]);
     }
 
-    const content = JSON.stringify([vo.id, service.endpoint, issuer, id, attributes, proxyRestriction]);
+    const content = JSON.stringify([
+      vo.id,
+      service.endpoint,
+      service.pseudonyms && [service.provider, service.name],
+      issuer,
+      id,
+      attributes,
+      proxyRestriction,
+    ]);
     const known = this.issued.get(content);
     if (known?.key === key && Math.abs(now - known.issued) < REUSE_MS) return known.markup;
     const { markup } = issueAssertion(
       {
         issuer: this.site.vo(vo.name),
-        subject: { value: id, qualifier: issuer === LOCAL_ISSUER ? this.site.url : issuer },
+        subject: this.subjectOf(permit),
         audience: service.endpoint,
         notBefore: now,
         notOnOrAfter: now + LIFETIME_MS,
@@ -57,5 +71,14 @@ export class OutboundAssertions {
     const reusable = { markup: new Markup(detached(markup.text)), key, issued: now };
     this.issued.set(content, reusable, { size: markup.text.length });
     return reusable.markup;
+  }
+
+  private subjectOf({ vo, service, caller }: Permit): NameId {
+    const { id, issuer } = caller.identity;
+    if (issuer === SERVICE_ISSUER) return { value: id, qualifier: this.site.services(vo.name) };
+    if (!service.pseudonyms) return { value: id, qualifier: issuer === LOCAL_ISSUER ? this.site.url : issuer };
+    // The same at every call, and different for every service, so that no two providers can match their users.
+    const value = this.box.pseudonym("pairwise", vo.id, service.provider ?? "", service.name, issuer, id);
+    return { value, format: PERSISTENT, qualifier: this.site.vo(vo.name) };
   }
 }

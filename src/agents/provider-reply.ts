@@ -13,6 +13,8 @@ import {
   writeMessage,
   XML_MEDIA_TYPES,
 } from "../soap/message.js";
+import { signMessage } from "../wss/sign-message.js";
+import type { SigningKey } from "../x509/signing-key.js";
 import { elementsOf, is } from "../xml/tree.js";
 
 export interface Reply extends OutgoingMessage {
@@ -23,6 +25,8 @@ export interface Expected {
   readonly addressing: Addressing | undefined;
   /** From the provider's WSDL. */
   readonly replyAction: string | undefined;
+  /** The VO's key, if the service asks for signed replies. */
+  readonly signWith: SigningKey | undefined;
 }
 
 const BUFFERED_BYTES = 2 ** 20;
@@ -50,10 +54,10 @@ async function passOn({ statusCode, headers, body }: Dispatcher.ResponseData, li
   };
 }
 
-/** Reads the reply, and adds the addressing headers that the caller expects and the provider left out. */
+/** Reads the reply, adds the addressing headers that the provider left out, and signs it if asked. */
 async function rewrite(
   response: Dispatcher.ResponseData,
-  { addressing, replyAction }: Expected,
+  { addressing, replyAction, signWith }: Expected,
   limits: Limits,
 ): Promise<Reply> {
   const { text, attachments } = await readMessage(response.body, response.headers, limits);
@@ -75,7 +79,8 @@ async function rewrite(
   ];
   const rewritten =
     missing.length > 0 ? withHeaderBlocks(envelope, blocks) : text.slice(envelope.root.start, envelope.root.end);
-  return { status: response.statusCode, ...writeMessage(rewritten, version, { attachments }) };
+  const final = signWith ? await signMessage(rewritten, signWith, limits) : rewritten;
+  return { status: response.statusCode, ...writeMessage(final, version, { attachments }) };
 }
 
 /** Passes on a provider's answer or its own fault. Anything else, such as a proxy's error page, becomes our fault. */
@@ -88,8 +93,8 @@ export async function readProviderReply(
   const essence = String(headers["content-type"]).split(";", 1)[0]?.trim().toLowerCase() ?? "";
   const isXml = essence === MULTIPART || XML_MEDIA_TYPES.includes(essence);
   const isSuccess = statusCode >= 200 && statusCode < 300;
-  const mayBeEmpty = statusCode !== 200 || headers["content-length"] === "0";
-  if (isSuccess && isXml && (!expected.addressing || mayBeEmpty)) return passOn(response, limits);
+  const isEmpty = statusCode === 202 || statusCode === 204 || headers["content-length"] === "0";
+  if (isSuccess && isXml && ((!expected.addressing && !expected.signWith) || isEmpty)) return passOn(response, limits);
   if (isSuccess && !isXml) {
     // A one-way operation answers with nothing.
     if ((await new ByteReader(response.body).upTo(0)).ended)

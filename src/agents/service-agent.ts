@@ -2,12 +2,12 @@ import { Readable } from "node:stream";
 import { type Dispatcher, Pool } from "undici";
 import type { Credentials } from "../contracts/types.js";
 import { GuildhallError, messageOf } from "../errors.js";
-import { type AllowEntry, type Listener, mayConnect } from "../manager/endpoint-rule.js";
+import { type AllowEntry, type Listener, mayConnect, portOf } from "../net/endpoint-rule.js";
 import type { ServiceRow } from "../registry/services.js";
 import type { OutgoingMessage } from "../soap/message.js";
 import { writeUsernameToken } from "../wss/security-header.js";
 import type { Markup } from "../xml/write.js";
-import { guardedConnector } from "./connector.js";
+import { guardedConnector } from "../net/connector.js";
 
 const MAX_CONNECTIONS = 128;
 /** Uploads go at their caller's pace, so they must not take all the connections. */
@@ -46,7 +46,6 @@ export class ServiceAgent {
   constructor({ service, credentials, allowedBy, listener, timeoutMs }: AgentSettings) {
     const { basic, usernameToken, tls } = credentials;
     const url = new URL(service.endpoint);
-    const port = Number(url.port || (url.protocol === "https:" ? 443 : 80));
     const ca = service.caCertificates.length > 0 ? service.caCertificates : undefined;
     this.pool = new Pool(url.origin, {
       connections: MAX_CONNECTIONS,
@@ -55,7 +54,7 @@ export class ServiceAgent {
       // For a large reply, which is streamed on after the call's own time-out has ended.
       bodyTimeout: 2 * timeoutMs,
       connect: guardedConnector(url, { ca, cert: tls?.certificate, key: tls?.key }, (address) =>
-        mayConnect(address, port, allowedBy, listener),
+        mayConnect(address, portOf(url), allowedBy, listener),
       ),
     });
     this.path = url.pathname + url.search;

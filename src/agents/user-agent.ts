@@ -6,7 +6,7 @@ import type { Permit } from "../manager/authorize.js";
 import type { Installation } from "../manager/context.js";
 import { openCredentials } from "../manager/credentials.js";
 import type { Decision } from "../manager/decision.js";
-import { entriesFor, type Listener } from "../manager/endpoint-rule.js";
+import { entriesFor, type Listener } from "../net/endpoint-rule.js";
 import type { ServiceRow } from "../registry/services.js";
 import { type Addressing, forwardedAddressing } from "../soap/addressing.js";
 import { type Envelope, withHeaderBlocks } from "../soap/envelope.js";
@@ -51,7 +51,7 @@ export class UserAgent {
     private readonly installation: Installation,
     private readonly listener: Listener,
   ) {
-    this.assertions = new OutboundAssertions(installation.site);
+    this.assertions = new OutboundAssertions(installation.site, installation.box);
   }
 
   /** Does all that can still refuse a call, as part of its decision. Run the result once the decision has settled. */
@@ -63,14 +63,18 @@ export class UserAgent {
     const { a4c, limits } = this.installation;
     const { vo, service, operation } = permit;
     const allowList = service.setByOperator ? undefined : await allowListFact(decision.facts, vo.id);
-    const { signing } = await a4c.keys.ring(decision.facts, vo.id, "outbound");
+    const signing = (await a4c.keys.ring(decision.facts, vo.id, "outbound")).signing(decision.now);
     const { usernameToken } = this.agentFor(service, allowList);
     const security = writeSecurityHeader([this.assertions.for(permit, signing, decision.now), usernameToken]);
     const outgoing = writeMessage(forwardedEnvelope(envelope, security, service.endpoint), envelope.version, {
       action: message.actions[0] ?? addressing?.action ?? operation.actions?.[0] ?? "",
       attachments: message.attachments,
     });
-    const expected = { addressing, replyAction: operation.replyAction };
+    const expected = {
+      addressing,
+      replyAction: operation.replyAction,
+      signWith: service.signReplies ? signing : undefined,
+    };
     return () =>
       this.agentFor(service, allowList).call(outgoing, (response) => readProviderReply(response, expected, limits));
   }

@@ -17,6 +17,12 @@ export function repeated(value: string, earlier: string[] | undefined): string[]
   return [...(earlier ?? []), value].filter(Boolean);
 }
 
+/** For a repeated flag whose empty value, as from an unset variable, must not pass for none. */
+export function files(value: string, earlier: string[] | undefined): string[] {
+  if (!value) throw new InvalidArgumentError("Name a file.");
+  return [...(earlier ?? []), value];
+}
+
 /** An ISO 8601 time, or a date, which stands for its start. Both are UTC unless they say otherwise. */
 export function parseTime(text: string): Date | undefined {
   const full = text

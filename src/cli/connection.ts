@@ -7,7 +7,7 @@ import type { Report } from "../contracts/operation.js";
 import { SetupError } from "../errors.js";
 import { readText } from "../settings/files.js";
 import { readCard } from "../store/data-folder.js";
-import { inFile } from "./input-files.js";
+import { inFile, readKeyFiles } from "./input-files.js";
 import { findLogin } from "./logins.js";
 import { type Columns, type OutputOptions, show, showReport, table } from "./output.js";
 
@@ -17,6 +17,8 @@ export interface ConnectionOptions extends OutputOptions {
   readonly token?: string;
   readonly as?: string;
   readonly caFile?: string;
+  readonly clientCert?: string;
+  readonly clientKey?: string;
 }
 
 export type ChangeName = { [N in OperationName]: Result<N> extends Report ? N : never }[OperationName];
@@ -38,9 +40,10 @@ async function targetOf(options: ConnectionOptions): Promise<ClientOptions> {
 }
 
 export async function clientOptions(options: ConnectionOptions): Promise<ClientOptions> {
-  const { token, caFile } = options;
+  const { token, caFile, clientCert, clientKey } = options;
   return {
     ...(await targetOf(options)),
+    ...(clientCert && { token: undefined, signingKey: await readKeyFiles(clientCert, clientKey) }),
     ...(token && { token: inFile(token, () => assertionOf(readText(token)).text) }),
     ...(caFile && { caCertificates: readText(caFile), pinnedCertificate: undefined }),
     identity: options.as,
@@ -112,6 +115,8 @@ export function remote(parent: Command, usage: string, description: string, ...e
     )
     .option("--data <dir>", "act as the operator of the server that runs on this data folder")
     .option("--token <file>", "use this SAML token in place of the login")
+    .option("--client-cert <file>", "sign requests with this certificate, in PEM or PKCS#12")
+    .option("--client-key <file>", "its key, if that is in another file")
     .option("--as <identity>", "act under another of your account's identities")
     .option("--ca-file <file>", "trust these certificate authorities")
     .optionsGroup("Options:")

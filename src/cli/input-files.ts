@@ -1,14 +1,21 @@
 // The files that people give the command. Each is checked here, where a mistake can be named by file and line.
+import { statSync } from "node:fs";
 import path from "node:path";
+import { pathToFileURL } from "node:url";
 import { Transport } from "../client/transport.js";
 import { GuildhallError, SetupError } from "../errors.js";
 import { compilePolicy } from "../policy/assertions.js";
+import { unwrapXml } from "../saml/extract-token.js";
 import { readBytes, readText } from "../settings/files.js";
 import { findImport, importsOf, readWsdlOperations, type WsdlDocument } from "../soap/provider-wsdl.js";
 import { readCertificates } from "../x509/certificate.js";
+import { readCrls } from "../x509/crl.js";
+import { type KeyPair, PassphraseNeeded, readKeyPair } from "../x509/key-pair.js";
 import { parseXml } from "../xml/parse.js";
+import { askPassword } from "./password.js";
 
 const MAX_WSDL_DOCUMENTS = 200;
+const MAX_SENT_METADATA = 4 * 2 ** 20;
 
 /** Runs `work`, and reports a refusal from it as a mistake in `file`. */
 export function inFile<T>(file: string, work: () => T): T {
@@ -26,12 +33,53 @@ export function readXmlFile(file: string, bytes?: Buffer): string {
   return readText(file, bytes).replace(/^(\s+)(<\?xml)\s/, "$2 $1");
 }
 
-export function readCertificateFile(file: string): string[] {
+function derOrPem(file: string): Buffer | string {
   const bytes = readBytes(file);
-  const isDer = bytes[0] === 0x30 && (bytes[1] ?? 0) > 0x80;
+  if (bytes[0] === 0x30 && (bytes[1] ?? 0) > 0x7f) return bytes;
   // What stands around a PEM block may be in any encoding.
-  const text = (): string => (bytes.includes("-----BEGIN") ? bytes.toString("latin1") : readText(file, bytes));
-  return inFile(file, () => readCertificates(isDer ? bytes : text()).map(String));
+  return bytes.includes("-----BEGIN") ? bytes.toString("latin1") : readText(file, bytes);
+}
+
+export function readCertificateFile(file: string): string[] {
+  return inFile(file, () => readCertificates(derOrPem(file)).map(String));
+}
+
+export function readCrlFile(file: string): string {
+  return inFile(file, () =>
+    readCrls(derOrPem(file))
+      .map(({ pem }) => pem)
+      .join("\n"),
+  );
+}
+
+/** A certificate with its key, as PEM or PKCS#12, in one file or two. A passphrase is asked for if one is needed. */
+export async function readKeyFiles(certificate: string, key: string | undefined): Promise<KeyPair> {
+  const contents = (key === undefined ? [certificate] : [certificate, key]).map(readBytes);
+  try {
+    return inFile(certificate, () => readKeyPair(contents));
+  } catch (error) {
+    if (!(error instanceof PassphraseNeeded)) throw error;
+    const passphrase = await askPassword(`The passphrase of ${key ?? certificate}`);
+    return inFile(certificate, () => readKeyPair(contents, passphrase));
+  }
+}
+
+export async function readClientCertificate(
+  certificate: string,
+  key: string | undefined,
+): Promise<{ certificate: string; key: string }> {
+  const pair = await readKeyFiles(certificate, key);
+  return { certificate: pair.certificates.join(""), key: pair.key };
+}
+
+/** A file is sent along, unless it is too large for a request. The server then reads it, if the operator asks. */
+export function readMetadataLocation(location: string): { url: string } | { content: string } {
+  if (isUrl(location) || /^file:/i.test(location)) return { url: location };
+  if ((statSync(location, { throwIfNoEntry: false })?.size ?? 0) > MAX_SENT_METADATA)
+    return { url: pathToFileURL(location).href };
+  const content = inFile(location, () => unwrapXml(readText(location))).replace(/\r\n?/g, "\n");
+  // An encoding that it declares no longer holds, and a signature does not cover the declaration.
+  return { content: content.replace(/^<\?xml[^>]*>/, "") };
 }
 
 export function readPolicyFile(file: string): string {

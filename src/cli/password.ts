@@ -3,11 +3,6 @@ import { Writable } from "node:stream";
 import { SetupError } from "../errors.js";
 import { readText } from "../settings/files.js";
 
-/** The first line of a file. Passwords are never arguments, which other users of a machine can see. */
-export function passwordIn(file: string): string {
-  return readText(file).split(/\r?\n/, 1)[0] ?? "";
-}
-
 let piped: string[] | undefined;
 
 /** Asks at a terminal, without echo. Otherwise takes the next line of standard input. */

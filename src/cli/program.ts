@@ -2,24 +2,28 @@ import { Command } from "commander";
 import { addAccountCommands } from "./commands/accounts.js";
 import { addAuditCommands } from "./commands/audit.js";
 import { addCallCommands } from "./commands/call.js";
-import { addIssuerCommands } from "./commands/issuers.js";
+import { addIssuerCommands, addTrustCommands } from "./commands/issuers.js";
+import { addKeyCommands } from "./commands/keys.js";
 import { addLoginCommands } from "./commands/login.js";
 import { addMemberCommands, addRoleCommands } from "./commands/members.js";
 import { addPolicyCommands } from "./commands/policy.js";
 import { addServeCommands } from "./commands/serve.js";
 import { addEndpointCommands, addServiceCommands } from "./commands/services.js";
+import { addTokenCommands } from "./commands/token.js";
 import { addVoCommands } from "./commands/vos.js";
 import { withExamples } from "./connection.js";
 import { EXIT_HELP } from "./exit.js";
 
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
   "Run:": [addServeCommands],
-  "Call:": [addLoginCommands, addCallCommands],
+  "Call:": [addLoginCommands, addTokenCommands, addCallCommands],
   "Manage:": [
     addVoCommands,
     addMemberCommands,
     addRoleCommands,
     addIssuerCommands,
+    addTrustCommands,
+    addKeyCommands,
     addServiceCommands,
     addEndpointCommands,
     addPolicyCommands,

@@ -1,14 +1,24 @@
 import path from "node:path";
 import { stringify } from "yaml";
-import type { PolicySpec, ServiceSpec, VoDocument } from "../contracts/types.js";
+import type { Credentials, PolicySpec, ServiceSpec, VoDocument } from "../contracts/types.js";
 import { GuildhallError, SetupError } from "../errors.js";
 import { compilePolicy } from "../policy/assertions.js";
-import { readText, YamlFile, type YamlPath } from "../settings/files.js";
-import { isUrl, readCertificateFile, readPolicyFile, readWsdl } from "./input-files.js";
-import { passwordIn } from "./password.js";
+import { passwordIn, YamlFile, type YamlPath } from "../settings/files.js";
+import {
+  isUrl,
+  readCertificateFile,
+  readClientCertificate,
+  readCrlFile,
+  readMetadataLocation,
+  readPolicyFile,
+  readWsdl,
+} from "./input-files.js";
 import { type LoginEntry, type PolicyEntry, type ServiceEntry, VO_FILE } from "./vo-schema.js";
 
 const MAX_MISTAKES = 20;
+const CERTIFICATE_KEYS = ["certificates", "caCertificates", "senders", "authorities", "knownCertificates"] as const;
+
+const isPem = (entry: string): boolean => entry.includes("-----BEGIN");
 
 function pathText(keys: YamlPath): string {
   const text = keys.map((key) => (typeof key === "number" ? `[${key}]` : `.${String(key)}`)).join("");
@@ -32,14 +42,18 @@ export class VoFile {
       });
       throw new SetupError(mistakes.join("\n"));
     }
-    const { issuers, services = [], policies, ...plain } = result.data;
+    const { issuers, metadata, services = [], policies, ...plain } = result.data;
     const specs: ServiceSpec[] = [];
     for (const [index, entry] of services.entries()) specs.push(await this.service(entry, ["services", index]));
     return {
       ...plain,
       issuers: issuers?.map((issuer, index) => ({
-        ...issuer,
-        certificates: this.certificates(issuer.certificates, ["issuers", index, "certificates"]),
+        ...this.withCertificates(issuer, ["issuers", index]),
+        crls: this.pems(issuer.crls, ["issuers", index, "crls"], readCrlFile),
+      })),
+      metadata: metadata?.map(({ file, ...source }, index) => ({
+        ...this.withCertificates(source, ["metadata", index]),
+        ...(file && this.at(["metadata", index, "file"], () => readMetadataLocation(this.resolve(file)))),
       })),
       services: specs,
       policies: policies?.map((entry, index) => this.policy(entry, ["policies", index])),
@@ -75,12 +89,21 @@ export class VoFile {
   }
 
   /** Each is a file's name, or the PEM itself. */
-  private certificates(entries: string[] | undefined, keys: YamlPath): string[] | undefined {
+  private pems(entries: string[] | undefined, keys: YamlPath, read: (file: string) => string): string[] | undefined {
     return entries?.map((entry, index) =>
-      entry.includes("-----BEGIN")
-        ? entry
-        : this.at([...keys, index], () => readCertificateFile(this.resolve(entry)).join("")),
+      isPem(entry) ? entry : this.at([...keys, index], () => read(this.resolve(entry))),
     );
+  }
+
+  private withCertificates<Entry extends Partial<Record<(typeof CERTIFICATE_KEYS)[number], string[]>>>(
+    entry: Entry,
+    keys: YamlPath,
+  ): Entry {
+    const lists = CERTIFICATE_KEYS.map((key) => [
+      key,
+      this.pems(entry[key], [...keys, key], (file) => readCertificateFile(file).join("")),
+    ]);
+    return { ...entry, ...(Object.fromEntries(lists) as Partial<Entry>) };
   }
 
   private login(entry: LoginEntry | undefined): { username: string; password: string } | undefined {
@@ -92,28 +115,29 @@ export class VoFile {
     );
   }
 
-  private async service(
-    { wsdl, credentials, caCertificates, ...plain }: ServiceEntry,
-    keys: YamlPath,
-  ): Promise<ServiceSpec> {
-    const pem = (entry: string): string => (entry.includes("-----BEGIN") ? entry : readText(this.resolve(entry)));
+  private async service({ wsdl, credentials, ...plain }: ServiceEntry, keys: YamlPath): Promise<ServiceSpec> {
+    const within = <T>(key: string, work: Promise<T>): Promise<T> =>
+      work.catch((error: unknown) => {
+        throw this.placed([...keys, key], error);
+      });
     const documents =
-      typeof wsdl === "string"
-        ? await readWsdl(isUrl(wsdl) ? wsdl : this.resolve(wsdl)).catch((error: unknown) => {
-            throw this.placed([...keys, "wsdl"], error);
-          })
-        : wsdl;
+      typeof wsdl === "string" ? await within("wsdl", readWsdl(isUrl(wsdl) ? wsdl : this.resolve(wsdl))) : wsdl;
     return {
-      ...plain,
+      ...this.withCertificates(plain, keys),
       wsdl: documents === null ? [] : documents,
-      caCertificates: this.certificates(caCertificates, [...keys, "caCertificates"]),
-      credentials:
-        credentials &&
-        this.at([...keys, "credentials"], () => ({
-          basic: this.login(credentials.basic),
-          usernameToken: this.login(credentials.usernameToken),
-          tls: credentials.tls && { certificate: pem(credentials.tls.certificate), key: pem(credentials.tls.key) },
-        })),
+      credentials: credentials && (await within("credentials", this.credentials(credentials))),
+    };
+  }
+
+  private async credentials({
+    basic,
+    usernameToken,
+    tls,
+  }: NonNullable<ServiceEntry["credentials"]>): Promise<Credentials> {
+    return {
+      basic: this.login(basic),
+      usernameToken: this.login(usernameToken),
+      tls: tls && (await readClientCertificate(this.resolve(tls.certificate), tls.key && this.resolve(tls.key))),
     };
   }
 

@@ -48,12 +48,15 @@ const service = map({
   description: text.nullish(),
   wsdl: z.union([text, z.array(map({ location: text, content: text }))], "must be a file or a URL").nullish(),
   release: many(text),
+  pseudonyms: flag.optional(),
+  signReplies: flag.optional(),
+  roles: many(text),
   timeoutSeconds: whole.nullish(),
   caCertificates: many(text),
   credentials: map({
     basic: login.optional(),
     usernameToken: login.optional(),
-    tls: map({ certificate: text, key: text }).optional(),
+    tls: map({ certificate: text, key: text.optional() }).optional(),
   }).nullish(),
   suspended: text.optional(),
 });
@@ -63,18 +66,48 @@ const policy = map({ at: text, name: text.optional(), file: text.optional(), xml
   "needs either file or xml",
 );
 
+const RULES = {
+  certificates: many(text),
+  scopes: many(text),
+  audiences: many(text),
+  legacy: flag.optional(),
+  idAttribute: text.nullish(),
+  accept: many(
+    z.preprocess(
+      (value) => (typeof value === "string" ? { name: value } : value),
+      map({ name: text, values: many(text) }),
+    ),
+  ),
+  allowCbc: flag.optional(),
+  queryAttributes: many(text),
+  peer: flag.optional(),
+  caCertificates: many(text),
+};
+
+const issuer = map({
+  entityId: text,
+  ...RULES,
+  senders: many(text),
+  authorities: many(text),
+  crls: many(text),
+  knownCertificates: many(text),
+  attributeAuthority: text.nullish(),
+});
+
+const metadata = map({
+  name: text,
+  url: text.optional(),
+  file: text.optional(),
+  content: text.optional(),
+  refreshMinutes: whole.nullish(),
+  ...RULES,
+}).refine(({ url, file, content }) => [url, file, content].filter(Boolean).length === 1, "needs either url or file");
+
 export const VO_FILE = map({
   vo: text,
   description: text.nullish(),
-  issuers: many(
-    map({
-      entityId: text,
-      certificates: many(text),
-      scopes: many(text),
-      audiences: many(text),
-      legacy: flag.optional(),
-    }),
-  ),
+  issuers: many(issuer),
+  metadata: many(metadata),
   roles: many(map({ name: text, inherits: many(text), description: text.nullish() })),
   members: many(
     map({

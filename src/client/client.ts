@@ -1,6 +1,8 @@
+import { createPrivateKey } from "node:crypto";
 import { CONTRACTS, type Input, type OperationName, OPERATIONS, type Result } from "../contracts/index.js";
 import { MAX_PAGE_SIZE, type Page, type Paging } from "../contracts/operation.js";
 import { Site } from "../contracts/site.js";
+import { DEFAULT_LIMITS } from "../limits.js";
 import { SAML2 } from "../saml/assertion.js";
 import { extractToken } from "../saml/extract-token.js";
 import { readAssertion } from "../saml/read-assertion.js";
@@ -8,9 +10,11 @@ import { messagesOf } from "../soap/contract.js";
 import { writeEnvelope } from "../soap/envelope.js";
 import { GUILDHALL } from "../soap/namespaces.js";
 import { embeddedXml, readElement, writeElement } from "../soap/schema.js";
-import { SOAP11, SOAP12 } from "../soap/version.js";
+import { SOAP11, SOAP12, type SoapVersion } from "../soap/version.js";
 import { writeUsernameToken } from "../wss/security-header.js";
+import { type MessageKey, signMessage } from "../wss/sign-message.js";
 import { readStatus, type RequestType, TRUST_ACTIONS, writeTrustRequest } from "../wss/trust.js";
+import type { KeyPair } from "../x509/key-pair.js";
 import { is, type XmlElement } from "../xml/tree.js";
 import { type Content, type Markup, standalone } from "../xml/write.js";
 import { ConnectionError } from "./errors.js";
@@ -24,6 +28,8 @@ export interface ClientOptions extends TlsOptions {
   readonly token?: string;
   /** Which of a local account's identities to act under. */
   readonly identity?: string;
+  /** Signs every request: for an X.509 caller, or with a holder-of-key token. */
+  readonly signingKey?: KeyPair;
 }
 
 export interface CallOptions {
@@ -50,6 +56,7 @@ export class GuildhallClient {
   private readonly site: Site;
   private readonly transport: Transport;
   private readonly identity: string | undefined;
+  private readonly key: MessageKey | undefined;
   private credential: Markup | undefined;
   private readonly voTokens = new Map<string, string>();
 
@@ -58,6 +65,12 @@ export class GuildhallClient {
     this.site = new Site(options.server);
     this.transport = new Transport(options);
     this.identity = options.identity;
+    const [certificate = "", ...intermediates] = options.signingKey?.certificates ?? [];
+    this.key = options.signingKey && {
+      privateKey: createPrivateKey(options.signingKey.key),
+      certificate,
+      intermediates,
+    };
     this.credential = options.token === undefined ? undefined : assertionOf(options.token);
   }
 
@@ -121,8 +134,11 @@ export class GuildhallClient {
   async call(vo: string, service: string, body: string, options: CallOptions = {}): Promise<CallResult> {
     const version = options.soapVersion === "1.2" ? SOAP12 : SOAP11;
     const token = await this.tokenFor(vo);
-    const headers = callerHeaders(token === undefined ? undefined : assertionOf(token), this.identity);
-    const envelope = writeEnvelope(version, headers, embeddedXml.write(body));
+    const envelope = await this.envelope(
+      version,
+      token === undefined ? undefined : assertionOf(token),
+      embeddedXml.write(body),
+    );
     const { children, source, decisionId } = await this.transport.post(
       this.site.service(vo, service),
       version,
@@ -148,8 +164,22 @@ export class GuildhallClient {
     return this.post("a4c", TRUST_ACTIONS[type].action, credential, writeTrustRequest(type, request));
   }
 
-  private post(contract: string, action: string, credential: Markup | undefined, body: Content): Promise<SoapReply> {
-    const envelope = writeEnvelope(SOAP11, callerHeaders(credential, this.identity), body);
-    return this.transport.post(this.site.endpoint(contract), SOAP11, action, envelope);
+  private async post(
+    contract: string,
+    action: string,
+    credential: Markup | undefined,
+    body: Content,
+  ): Promise<SoapReply> {
+    return this.transport.post(
+      this.site.endpoint(contract),
+      SOAP11,
+      action,
+      await this.envelope(SOAP11, credential, body),
+    );
+  }
+
+  private async envelope(version: SoapVersion, credential: Markup | undefined, body: Content): Promise<string> {
+    const envelope = writeEnvelope(version, callerHeaders(credential, this.identity), body);
+    return this.key ? signMessage(envelope, this.key, DEFAULT_LIMITS, credential) : envelope;
   }
 }

@@ -1,5 +1,6 @@
 export type { Input, OperationName, Result } from "../contracts/index.js";
 export { type FaultCode, GuildhallError } from "../errors.js";
+export { type KeyPair, readKeyPair } from "../x509/key-pair.js";
 export { type CallOptions, type CallResult, type ClientOptions, GuildhallClient } from "./client.js";
 export { ConnectionError, ProviderFault } from "./errors.js";
 export { GuildhallSecurity } from "./security.js";

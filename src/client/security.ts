@@ -1,12 +1,16 @@
 import { writeClaimedIdentity } from "../contracts/headers.js";
 import { extractToken } from "../saml/extract-token.js";
+import { contentOf } from "../saml/response.js";
+import { hasSignature } from "../saml/verify-assertion.js";
 import { writeSecurityHeader } from "../wss/security-header.js";
 import { Markup, standalone } from "../xml/write.js";
 
 /** The assertion in `token`, as XML that can be put anywhere. */
 export function assertionOf(token: string): Markup {
   const { element, source } = extractToken(token);
-  return new Markup(standalone(element, source));
+  // A Response is needed only if it alone is signed, or holds an encrypted assertion.
+  const content = contentOf(element);
+  return new Markup(standalone(hasSignature(content) ? content : element, source));
 }
 
 export function callerHeaders(credential: Markup | undefined, identity: string | undefined): Markup[] {

@@ -4,9 +4,11 @@ import { Agent, type Dispatcher, request } from "undici";
 import { DECISION_HEADER } from "../contracts/headers.js";
 import { GuildhallError, messageOf } from "../errors.js";
 import { DEFAULT_LIMITS } from "../limits.js";
+import { isProtectedUrl } from "../net/endpoint-rule.js";
 import { EnvelopeReader, readBody } from "../soap/envelope.js";
 import { readMessage, writeMessage } from "../soap/message.js";
 import type { SoapVersion } from "../soap/version.js";
+import type { KeyPair } from "../x509/key-pair.js";
 import { elementsOf, is, type XmlElement } from "../xml/tree.js";
 import { ConnectionError, errorOfFault } from "./errors.js";
 
@@ -15,6 +17,8 @@ export interface TlsOptions {
   readonly caCertificates?: string;
   /** In PEM: the only certificate to accept, whatever names it holds. */
   readonly pinnedCertificate?: string;
+  /** A certificate to present in the TLS handshake. */
+  readonly tlsKey?: KeyPair;
 }
 
 export interface SoapReply {
@@ -30,11 +34,10 @@ const REPLY_LIMITS = { ...DEFAULT_LIMITS, envelopeBytes: 2 ** 28, elements: Infi
 /** Tokens and passwords go in the clear to this machine only. */
 export function checkProtected(url: string): void {
   const parsed = URL.parse(url);
-  if (parsed?.protocol === "https:") return;
-  if (parsed?.protocol !== "http:") throw new ConnectionError(`${url} is not a URL such as https://vo.example.org.`);
-  if (!/^(localhost|127(\.\d+){3}|\[::1\])$/.test(parsed.hostname)) {
+  if (!parsed || !/^https?:$/.test(parsed.protocol))
+    throw new ConnectionError(`${url} is not a URL such as https://vo.example.org.`);
+  if (!isProtectedUrl(parsed))
     throw new ConnectionError(`${url} is neither https nor on this machine, so it is not used.`);
-  }
 }
 
 function connectOptions({ caCertificates, pinnedCertificate }: TlsOptions): object {
@@ -52,7 +55,9 @@ export class Transport {
   private readonly dispatcher: Agent;
 
   constructor(tls: TlsOptions) {
-    this.dispatcher = new Agent({ connect: connectOptions(tls) });
+    this.dispatcher = new Agent({
+      connect: { ...connectOptions(tls), cert: tls.tlsKey?.certificates.join(""), key: tls.tlsKey?.key },
+    });
   }
 
   /** Throws a fault as an error. */

@@ -2,18 +2,15 @@
 import { OUTBOUND_ATTRIBUTES } from "../contracts/outbound.js";
 import { GuildhallError, quote } from "../errors.js";
 import { DEFAULT_LIMITS } from "../limits.js";
-import { METADATA } from "../saml/assertion.js";
 import { checkAudience, checkConfirmation, checkKnownConditions, checkTime } from "../saml/conditions.js";
 import { findToken } from "../saml/find-token.js";
+import { readMetadata } from "../saml/read-metadata.js";
 import { verifyAssertion } from "../saml/verify-assertion.js";
 import { EnvelopeReader } from "../soap/envelope.js";
-import { DS } from "../wss/algorithms.js";
 import { verificationKeys } from "../x509/certificate.js";
 import { SecurityHeader } from "../wss/security-header.js";
 import { checkStrength } from "../wss/signature.js";
 import { decodeText } from "../xml/decode.js";
-import { parseXml } from "../xml/parse.js";
-import { attribute, is, subtree, textOf } from "../xml/tree.js";
 import { ConnectionError } from "./errors.js";
 import { checkProtected, type TlsOptions, Transport } from "./transport.js";
 
@@ -45,11 +42,10 @@ export interface VerifiedCaller {
 export async function fetchVoTrust(metadataUrl: string, tls: TlsOptions = {}): Promise<VoTrust> {
   checkProtected(metadataUrl);
   const transport = new Transport(tls);
-  const entity = parseXml(decodeText(await transport.get(metadataUrl).finally(() => transport.close())));
-  const issuer = is(entity, METADATA, "EntityDescriptor") ? attribute(entity, "entityID") : undefined;
-  if (!issuer) throw new ConnectionError(`${metadataUrl} is not a VO's metadata.`);
-  const certificates = subtree(entity).filter((element) => is(element, DS, "X509Certificate"));
-  return { issuer, certificates: certificates.map(textOf) };
+  const bytes = await transport.get(metadataUrl).finally(() => transport.close());
+  const [entity] = readMetadata(bytes, { certificates: [], legacy: false, now: Date.now(), skewMs: 0 }).entities;
+  if (!entity?.identityProvider) throw new ConnectionError(`${metadataUrl} is not a VO's metadata.`);
+  return { issuer: entity.entityId, certificates: entity.identityProvider.certificates };
 }
 
 /** Checks the VO's assertion in the envelope that a provider received. Throws a GuildhallError if it does not hold. */
@@ -71,7 +67,7 @@ export function verifyCall(envelope: string | Buffer, options: VerifyOptions): V
   checkTime(assertion, clock);
   checkAudience(assertion, [options.audience]);
   checkKnownConditions(assertion);
-  checkConfirmation(assertion, clock, (recipient) => recipient === options.audience);
+  checkConfirmation(assertion, clock, { isOurRecipient: (recipient) => recipient === options.audience });
 
   const { subject, attributes } = assertion;
   const [vo] = attributes.get(OUTBOUND_ATTRIBUTES.vo) ?? [];

@@ -1,12 +1,16 @@
 import { GuildhallError } from "../errors.js";
 import type { Envelope } from "../soap/envelope.js";
 import { GUILDHALL } from "../soap/namespaces.js";
-import { readElement, writeElement } from "../soap/schema.js";
+import { complex, readElement, writeElement } from "../soap/schema.js";
 import { is, type XmlElement } from "../xml/tree.js";
 import type { Markup } from "../xml/write.js";
-import { Id } from "./types.js";
+import { Id, PROFILE } from "./types.js";
 
 const CLAIMED_IDENTITY = "ClaimedIdentity";
+
+/** What a home A4C adds to its answer that a token is valid. */
+export const HOME_PROFILE = "Profile";
+export const HomeProfile = complex(HOME_PROFILE, PROFILE);
 
 /** The HTTP header that names the audit record of a reply. */
 export const DECISION_HEADER = "guildhall-decision-id";

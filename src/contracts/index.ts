@@ -1,7 +1,7 @@
 // Every management operation, by endpoint. `npm run generate` writes wsdl/ and the reference from this file.
 import type { Contract, InputOf, ResultOf } from "../soap/contract.js";
-import { boolean, complex, dateTime, embeddedXml, list, optional, string } from "../soap/schema.js";
-import { change, flag, type ManagementOperation, page, PAGING, read } from "./operation.js";
+import { boolean, complex, dateTime, embeddedXml, integer, list, optional, string } from "../soap/schema.js";
+import { change, flag, type ManagementOperation, page, PAGING, read, Report } from "./operation.js";
 import * as types from "./types.js";
 import { Id, Label, Name, PolicyNode, Reason, Status, Uri } from "./types.js";
 
@@ -56,6 +56,28 @@ const manager = {
     { vo: voOrInstallation, ...PAGING },
     page("issuer", types.IssuerSpec),
   ),
+  TrustMetadata: change("manager", "Trusts the identity providers in SAML metadata, which is read at once.", {
+    vo: voOrInstallation,
+    ...types.MetadataSpec.fields,
+  }),
+  RefreshMetadata: change("manager", "Reads a metadata source again now.", { vo: voOrInstallation, name: Name }),
+  DistrustMetadata: change("manager", "Stops trusting a metadata source.", { vo: voOrInstallation, name: Name }),
+  ListMetadata: read(
+    "manager",
+    "Lists the metadata sources, with the state of their last refresh.",
+    { vo: voOrInstallation, ...PAGING },
+    page("metadataSource", types.MetadataSource),
+  ),
+  ListKeys: read("manager", "Lists our own keys.", { vo: voOrInstallation }, page("key", types.Key)),
+  RotateKey: change("manager", "Makes a new key, which takes over from the old one after an overlap.", {
+    vo: voOrInstallation,
+    purpose: types.KeyPurpose,
+    overlapHours: optional(integer(0, 8760)),
+  }),
+  RetireKey: change("manager", "Ends an older key at once, with all that it signed.", {
+    vo: voOrInstallation,
+    id: Label,
+  }),
   DefineRole: change("manager", "Adds or changes a role.", { vo, ...types.RoleSpec.fields }),
   RemoveRole: change("manager", "Removes a role that no one holds or inherits.", { vo, name: Label }),
   ListRoles: read("member", "Lists the roles.", { vo, ...PAGING }, page("roleSpec", types.RoleSpec)),
@@ -67,6 +89,10 @@ const manager = {
     ...MEMBER,
     ...types.MEMBER_SETTINGS,
   }),
+  UpdateProfile: change("member", "Changes the caller's own name and address, here and at their home A4C.", {
+    vo,
+    ...types.PROFILE,
+  }),
   SuspendMember: change("manager", "Suspends a member, from the next call on.", {
     ...MEMBER,
     reason: optional(Reason),
@@ -74,18 +100,18 @@ const manager = {
   RestoreMember: change("manager", "Lifts a member's suspension.", MEMBER),
   RemoveMember: change("manager", "Removes a member.", MEMBER),
   AllowEndpoint: change("operator", "Lets a VO, or one provider in it, register endpoints under a URL.", {
-    vo,
+    vo: voOrInstallation,
     ...types.AllowedEndpoint.fields,
   }),
   DisallowEndpoint: change("operator", "Removes an entry from the allow-list, which stops the calls that need it.", {
-    vo,
+    vo: voOrInstallation,
     url: Uri,
     provider: optional(Name),
   }),
   ListAllowedEndpoints: read(
     "provider",
     "Lists the allow-list's entries.",
-    { vo, ...PAGING },
+    { vo: voOrInstallation, ...PAGING },
     page("allowedEndpoint", types.AllowedEndpoint),
   ),
   Authorize: read(
@@ -107,6 +133,23 @@ const provider = {
   RegisterService: change("provider", "Registers a service, or changes it.", { vo, ...types.ServiceSpec.fields }),
   SuspendService: change("provider", "Refuses all calls to a service.", { vo, name: Name, reason: optional(Reason) }),
   RestoreService: change("provider", "Lifts a service's suspension.", { vo, name: Name }),
+  IssueServiceToken: change(
+    "provider",
+    "Issues the token with which a service calls others in its VO.",
+    { vo, name: Name, days: optional(integer(1, types.MAX_SERVICE_TOKEN_DAYS)) },
+    complex("ServiceTokenReport", { ...Report.fields, id: string, expires: dateTime, token: embeddedXml }),
+  ),
+  RevokeServiceToken: change("provider", "Revokes one of a service's tokens or, without `id`, all.", {
+    vo,
+    name: Name,
+    id: optional(Label),
+  }),
+  ListServiceTokens: read(
+    "provider",
+    "Lists a service's tokens.",
+    { vo, name: Name, ...PAGING },
+    page("serviceToken", complex("ServiceToken", { id: string, expires: dateTime })),
+  ),
   RemoveService: change("provider", "Removes a service and its policies.", { vo, name: Name }),
 };
 
@@ -159,6 +202,11 @@ const a4c = {
     oldPassword: string,
     newPassword: string,
   }),
+  ChangeProfile: change(
+    "authenticated",
+    "Changes the caller's own name and address, and passes them to their VOs. A peer may bring the caller's token.",
+    types.PROFILE,
+  ),
   ListAuditRecords: read(
     "manager",
     "Lists audit records, the newest first.",

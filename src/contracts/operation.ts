@@ -50,13 +50,14 @@ export function read<F extends Fields, Result>(
   return { permission, effect: "read", summary, input, result };
 }
 
-/** Every change answers with what it changed. */
-export function change<F extends Fields>(
+/** Every change answers with what it changed. `result` is for one that has more to say. */
+export function change<F extends Fields, Result extends Report = Report>(
   permission: Permission,
   summary: string,
   input: F,
-): ManagementOperation<F, Report> & { effect: "change" } {
-  return { permission, effect: "change", summary, input, result: Report };
+  result?: Type<Result>,
+): ManagementOperation<F, NoInfer<Result>> & { effect: "change" } {
+  return { permission, effect: "change", summary, input, result: result ?? (Report as Type<Report> as Type<Result>) };
 }
 
 export const DEFAULT_PAGE_SIZE = 100;

@@ -9,6 +9,15 @@ export class Site {
     this.url = this.parsed.href.replace(/\/+$/, "");
   }
 
+  get isTls(): boolean {
+    return this.parsed.protocol === "https:";
+  }
+
+  /** The issuer of a VO's service tokens. */
+  services(vo: string): string {
+    return `${this.vo(vo)}/services`;
+  }
+
   /** The audience of callers' tokens, and the issuer of the VO's outbound assertions. */
   vo(vo: string): string {
     return `${this.url}/vo/${encodeURIComponent(vo)}`;

@@ -17,6 +17,10 @@ import { flag } from "./operation.js";
 /** Stands for this installation's A4C wherever an issuer is named, so that a new public URL loses no member. */
 export const LOCAL_ISSUER = "local";
 
+/** The issuer in the identity of a VO's own service. */
+export const SERVICE_ISSUER = "service";
+
+export const MAX_SERVICE_TOKEN_DAYS = 365;
 export const NAME_PATTERN = "[A-Za-z0-9][A-Za-z0-9._\\-]*";
 export const MAX_ID_LENGTH = 512;
 export const MAX_URI_LENGTH = 1024;
@@ -45,12 +49,63 @@ export type Vo = Infer<typeof Vo>;
 
 // In a Spec, an absent value leaves the stored one as it is.
 
-export const IssuerSpec = complex("IssuerSpec", {
-  entityId: Uri,
-  certificates: optional(Certificates),
+const ISSUER_RULES = {
   scopes: optional(list("scope", Label)),
   audiences: optional(list("audience", Uri)),
   legacy: flag,
+  idAttribute: clearable(Uri),
+  accept: optional(
+    list("acceptedAttribute", complex("AcceptedAttribute", { name: Uri, values: optional(list("value", Uri)) })),
+  ),
+  allowCbc: flag,
+  queryAttributes: optional(AttributeNames),
+  peer: flag,
+  caCertificates: optional(Certificates),
+};
+
+export const MetadataSpec = complex("MetadataSpec", {
+  name: Name,
+  url: optional(Uri),
+  content: optional(string),
+  certificates: optional(Certificates),
+  refreshMinutes: clearable(integer(1, 10_080)),
+  ...ISSUER_RULES,
+});
+export type MetadataSpec = Infer<typeof MetadataSpec>;
+
+export const MetadataSource = complex("MetadataSource", {
+  name: Name,
+  url: optional(Uri),
+  signed: boolean,
+  entities: integer(),
+  refreshed: dateTime,
+  validUntil: optional(dateTime),
+  nextRefresh: optional(dateTime),
+  lastError: optional(string),
+});
+export type MetadataSource = Infer<typeof MetadataSource>;
+
+export const KeyPurpose = enumeration("KeyPurpose", ["a4c", "outbound", "service", "encryption"]);
+export type KeyPurpose = Infer<typeof KeyPurpose>;
+
+export const Key = complex("Key", {
+  id: string,
+  purpose: KeyPurpose,
+  activates: dateTime,
+  retires: optional(dateTime),
+  certificate: string,
+});
+export type Key = Infer<typeof Key>;
+
+export const IssuerSpec = complex("IssuerSpec", {
+  entityId: Uri,
+  certificates: optional(Certificates),
+  ...ISSUER_RULES,
+  senders: optional(Certificates),
+  authorities: optional(Certificates),
+  crls: optional(list("crl", string)),
+  knownCertificates: optional(Certificates),
+  attributeAuthority: clearable(Uri),
 });
 export type IssuerSpec = Infer<typeof IssuerSpec>;
 
@@ -111,6 +166,9 @@ export const ServiceSpec = complex("ServiceSpec", {
   description: clearable(Reason),
   wsdl: optional(list("document", complex("WsdlDocument", { location: Uri, content: string }))),
   release: optional(AttributeNames),
+  pseudonyms: flag,
+  signReplies: flag,
+  roles: optional(Roles),
   timeoutSeconds: clearable(integer(1, 3600)),
   caCertificates: optional(Certificates),
   credentials: clearable(Credentials),
@@ -127,6 +185,7 @@ export const Service = complex("Service", {
   status: Status,
   suspended: optional(Reason),
   operations: optional(list("operation", string)),
+  roles: optional(Roles),
   endpoint: optional(Uri),
   credentials: optional(list("credential", string)),
 });
@@ -149,6 +208,7 @@ export type AllowedEndpoint = Infer<typeof AllowedEndpoint>;
 export const VO_CONTENT = {
   description: clearable(Reason),
   issuers: optional(list("issuer", IssuerSpec)),
+  metadata: optional(list("metadataSpec", MetadataSpec)),
   roles: optional(list("roleSpec", RoleSpec)),
   members: optional(list("memberSpec", MemberSpec)),
   allowedEndpoints: optional(list("allowedEndpoint", AllowedEndpoint)),
@@ -168,6 +228,7 @@ export const Account = complex("Account", {
   email: optional(string),
   operator: boolean,
   disabled: boolean,
+  fromDirectory: boolean,
   created: dateTime,
 });
 export type Account = Infer<typeof Account>;

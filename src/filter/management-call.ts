@@ -17,7 +17,7 @@ import { readElement, writeElement } from "../soap/schema.js";
 import { isTrustRequest, readTrustRequest, TRUST_ACTIONS } from "../wss/trust.js";
 import { childrenNamed, clark, elementsOf, is, type XmlElement } from "../xml/tree.js";
 import type { Markup } from "../xml/write.js";
-import { credentialOf, type Exchange, type FilteredRequest, held, withDecisionId } from "./soap-filter.js";
+import { type Exchange, type FilteredRequest, held, withDecisionId } from "./soap-filter.js";
 
 /** A request whose operation is known. */
 interface Dispatched {
@@ -38,12 +38,8 @@ async function wholeRequest({ limits }: Installation, envelope: Envelope): Promi
   return elementsOf(await readBody(envelope, limits))[0] as XmlElement;
 }
 
-async function dispatchTrust(
-  installation: Installation,
-  request: FilteredRequest,
-  address: string,
-): Promise<Dispatched> {
-  const { envelope, security, token, claimedIdentity } = request;
+async function dispatchTrust(installation: Installation, request: FilteredRequest): Promise<Dispatched> {
+  const { envelope, credential } = request;
   const { source, body } = envelope;
   // It is read before anyone is authenticated, and holds one token at most.
   if (body.end - body.start > installation.limits.headerBytes) {
@@ -52,17 +48,12 @@ async function dispatchTrust(
   const trust = readTrustRequest(await wholeRequest(installation, envelope));
   const { action, replyAction } = TRUST_ACTIONS[trust.type];
   checkActions(request, action);
-  const call = { request: trust, source, usernameToken: security.usernameToken(), token, claimedIdentity, address };
+  const call = { request: trust, source, credential };
   const subject = { kind: "login", action: trust.type } as const;
   return { request, subject, replyAction, run: (decision) => serveTrust(installation, decision, call) };
 }
 
-function dispatchOperation(
-  installation: Installation,
-  request: FilteredRequest,
-  address: string,
-  wrapper: XmlElement,
-): Dispatched {
+function dispatchOperation(installation: Installation, request: FilteredRequest, wrapper: XmlElement): Dispatched {
   const { envelope } = request;
   const operation = wrapper.local as OperationName;
   const definition = OPERATIONS[operation];
@@ -84,8 +75,7 @@ function dispatchOperation(
       const result = await manage(installation, decision, {
         operation,
         vo,
-        credential: credentialOf(request),
-        address,
+        credential: request.credential,
         input,
       });
       return writeElement(GUILDHALL, messages.responseName, messages.response, { [messages.resultName]: result });
@@ -106,13 +96,12 @@ async function dispatch(installation: Installation, contract: Contract, exchange
   const [wrapper] = elementsOf(envelope.body);
   if (!wrapper || envelope.bodyChildCount > 1)
     throw new GuildhallError("operation-unknown", "The Body must have exactly one child.");
-  const { address } = exchange.http;
-  if (contract.trust && isTrustRequest(wrapper)) return dispatchTrust(installation, request, address);
+  if (contract.trust && isTrustRequest(wrapper)) return dispatchTrust(installation, request);
   if (wrapper.uri !== GUILDHALL || !Object.hasOwn(contract.operations, wrapper.local)) {
     const wsdl = `${site.endpoint(contract.name)}?wsdl`;
     throw new GuildhallError("operation-unknown", `${quote(clark(wrapper))} is not one of the operations in ${wsdl}.`);
   }
-  return dispatchOperation(installation, request, address, wrapper);
+  return dispatchOperation(installation, request, wrapper);
 }
 
 export async function managementCall(

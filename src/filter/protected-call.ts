@@ -4,8 +4,9 @@ import { asRefusal } from "../errors.js";
 import { authorize } from "../manager/authorize.js";
 import type { Installation } from "../manager/context.js";
 import { notFound } from "../manager/permissions.js";
+import { syncFromHome } from "../manager/profiles.js";
 import { voFact } from "../manager/vo.js";
-import { credentialOf, type Exchange, held, withDecisionId } from "./soap-filter.js";
+import { type Exchange, held, withDecisionId } from "./soap-filter.js";
 
 export interface ServicePath {
   readonly vo: string;
@@ -22,7 +23,7 @@ export async function protectedCall(
   const { service } = path;
   const filtered = await held(exchange.filter(limits, [site.url, site.vo(path.vo), site.service(path.vo, service)]));
 
-  const { decisionId, value: forward } = await decider.settle(
+  const { decisionId, value } = await decider.settle(
     { kind: "call", action: "Call", target: service },
     async (decision) => {
       decision.note({ address: exchange.http.address });
@@ -33,14 +34,16 @@ export async function protectedCall(
       const permit = await authorize(installation, decision, {
         vo,
         service,
-        credential: credentialOf(request),
+        credential: request.credential,
         operation: request,
       });
-      return userAgent.prepare(decision, permit, request);
+      return { permit, forward: await userAgent.prepare(decision, permit, request) };
     },
   );
 
   try {
+    const { permit, forward } = value;
+    if (permit.caller.home) await syncFromHome(installation, permit.vo, permit.caller, permit.member);
     return withDecisionId(await forward(), decisionId);
   } catch (error) {
     throw asRefusal(error).with({ decisionId });

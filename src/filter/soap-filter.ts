@@ -1,19 +1,22 @@
 // Every SOAP request passes here first: limits, one pass over the XML, and the headers that say who is calling.
+import type { X509Certificate } from "node:crypto";
 import type { IncomingHttpHeaders } from "node:http";
 import type { Readable } from "node:stream";
-import type { Credential } from "../a4c/authenticator.js";
+import type { Credential } from "../a4c/identity.js";
+import { Possession } from "../a4c/possession.js";
 import type { Reply } from "../agents/provider-reply.js";
 import type { Incoming } from "../agents/user-agent.js";
 import { DECISION_HEADER, readClaimedIdentity } from "../contracts/headers.js";
 import { GuildhallError } from "../errors.js";
 import type { Limits } from "../limits.js";
-import { findToken, type PresentedToken } from "../saml/find-token.js";
+import { findToken } from "../saml/find-token.js";
 import { type Addressing, checkAnonymousReplies, readAddressing } from "../soap/addressing.js";
-import { EnvelopeReader } from "../soap/envelope.js";
+import { type Envelope, EnvelopeReader } from "../soap/envelope.js";
 import { faultStatus, writeFault } from "../soap/fault.js";
 import { readMessage, writeMessage } from "../soap/message.js";
 import { type SoapVersion, versionOfContentType } from "../soap/version.js";
 import { SecurityHeader } from "../wss/security-header.js";
+import { SignedMessage } from "../wss/signed-message.js";
 import type { MemoryShare } from "./memory-budget.js";
 
 export interface HttpRequest {
@@ -22,14 +25,15 @@ export interface HttpRequest {
   /** The client's address, as a declared proxy reports it. */
   readonly address: string;
   readonly memory: MemoryShare;
+  /** False only if a proxy says that the client spoke plain HTTP. */
+  readonly isProtected: boolean;
+  readonly tlsChain: () => readonly X509Certificate[];
 }
 
 export interface FilteredRequest extends Incoming {
   /** From the transport and from wsa:Action. */
   readonly actions: readonly string[];
-  readonly security: SecurityHeader;
-  readonly token: PresentedToken | undefined;
-  readonly claimedIdentity: string | undefined;
+  readonly credential: Credential;
 }
 
 /** One request, and what is known so far of the form that its answer must take. */
@@ -55,10 +59,19 @@ export class Exchange {
       envelope,
       addressing,
       actions: addressing?.action ? [...message.actions, addressing.action] : message.actions,
-      security,
-      token: findToken(envelope, security),
-      claimedIdentity: readClaimedIdentity(envelope),
+      credential: this.credentialIn(envelope, security, limits),
     };
+  }
+
+  private credentialIn(envelope: Envelope, security: SecurityHeader, limits: Limits): Credential {
+    const { address, tlsChain, isProtected } = this.http;
+    const token = findToken(envelope, security);
+    const usernameToken = token ? undefined : security.usernameToken();
+    if (usernameToken && !isProtected)
+      throw new GuildhallError("token-unsupported", "A password is taken only over TLS.");
+    const signature = SignedMessage.find(envelope, security, limits);
+    const possession = new Possession({ envelope, signature, timestamp: security.timestamp(), tlsChain });
+    return { token, usernameToken, claimedIdentity: readClaimedIdentity(envelope), possession, address };
   }
 
   fault(error: GuildhallError): Reply {
@@ -68,15 +81,6 @@ export class Exchange {
     if (retryAfterSeconds !== undefined) headers["retry-after"] = String(retryAfterSeconds);
     return { status: faultStatus(error, this.version), headers, body };
   }
-}
-
-export function credentialOf({ token, claimedIdentity, security }: FilteredRequest): Credential {
-  if (token) return { token, claimedIdentity };
-  const missing =
-    security.parts.length > 0
-      ? "wsse:Security lacks a saml:Assertion"
-      : "The request lacks a wsse:Security header with a saml:Assertion";
-  throw new GuildhallError("token-missing", `${missing}.`);
 }
 
 /** Waits for `work`, and gives its result or its failure later: inside a decision, so that the refusal is recorded. */

@@ -1,9 +1,10 @@
+import { constants } from "node:crypto";
 import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from "fastify";
 import type { UserAgent } from "../agents/user-agent.js";
 import { messageOf } from "../errors.js";
 import type { Installation } from "../manager/context.js";
-import { inNetworks } from "../manager/endpoint-rule.js";
-import { type Exposure, LOOPBACK } from "../settings/exposure.js";
+import { inNetworks, LOOPBACK } from "../net/endpoint-rule.js";
+import type { Exposure } from "../settings/exposure.js";
 import { addDocumentRoutes } from "./document-routes.js";
 import type { Metrics } from "./metrics.js";
 import { addSoapRoutes } from "./soap-routes.js";
@@ -38,7 +39,18 @@ export function createApp({ installation, userAgent, metrics, exposure, logger }
     requestTimeout: REQUEST_TIMEOUT_MS,
     routerOptions: { ignoreTrailingSlash: true },
   };
-  const app = Fastify({ ...options, https: tls ?? null }) as unknown as FastifyInstance;
+  // Any client certificate is let in, since each VO has its own authorities. A resumed session would lose its chain.
+  const app = Fastify({
+    ...options,
+    https: tls
+      ? {
+          ...tls,
+          requestCert: true,
+          rejectUnauthorized: false,
+          secureOptions: constants.SSL_OP_NO_RENEGOTIATION | constants.SSL_OP_NO_TICKET,
+        }
+      : null,
+  }) as unknown as FastifyInstance;
   if (proxies && !tls) admitOnlyProxies(app, exposure);
   app.setNotFoundHandler((_request, reply) => reply.code(404).send("Not found.\n"));
   app.setErrorHandler((error, request, reply) => {
@@ -56,7 +68,7 @@ export function createApp({ installation, userAgent, metrics, exposure, logger }
   );
   addDocumentRoutes(app, installation);
   void app.register((scope, _options, done) => {
-    addSoapRoutes(scope, installation, userAgent, metrics);
+    addSoapRoutes(scope, installation, userAgent, metrics, exposure);
     done();
   });
   return app;

@@ -9,8 +9,15 @@ import { MemoryBudget } from "../filter/memory-budget.js";
 import { protectedCall, type ServicePath } from "../filter/protected-call.js";
 import { Exchange } from "../filter/soap-filter.js";
 import type { Installation } from "../manager/context.js";
+import type { Exposure } from "../settings/exposure.js";
 import type { Metrics } from "./metrics.js";
 import { SERVICE_ROUTE } from "./paths.js";
+import { transportOf } from "./transport.js";
+
+interface Shared {
+  readonly budget: MemoryBudget;
+  readonly exposure: Exposure;
+}
 
 const LINGER_MS = 5000;
 const ENVELOPES_IN_MEMORY = 8;
@@ -39,12 +46,18 @@ function logFailure(request: FastifyRequest, { code, message, details }: Guildha
 function soapRoute(
   app: FastifyInstance,
   url: string,
-  budget: MemoryBudget,
+  { budget, exposure }: Shared,
   serve: (exchange: Exchange, request: FastifyRequest) => Promise<Reply>,
 ): void {
   const handler = async (request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> => {
     const memory = budget.share();
-    const exchange = new Exchange({ stream: request.raw, headers: request.headers, address: request.ip, memory });
+    const exchange = new Exchange({
+      stream: request.raw,
+      headers: request.headers,
+      address: request.ip,
+      memory,
+      ...transportOf(request, exposure),
+    });
     const { status, headers, body } = await serve(exchange, request).catch((error: unknown) => {
       const refusal = asRefusal(error);
       logFailure(request, refusal);
@@ -68,16 +81,17 @@ export function addSoapRoutes(
   installation: Installation,
   userAgent: UserAgent,
   metrics: Metrics,
+  exposure: Exposure,
 ): void {
   // The filter reads the stream itself.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser("*", (_request, _payload, done) => done(null));
 
-  const budget = new MemoryBudget(installation.limits.envelopeBytes * ENVELOPES_IN_MEMORY);
-  soapRoute(app, SERVICE_ROUTE, budget, (exchange, { params }) =>
+  const shared = { budget: new MemoryBudget(installation.limits.envelopeBytes * ENVELOPES_IN_MEMORY), exposure };
+  soapRoute(app, SERVICE_ROUTE, shared, (exchange, { params }) =>
     protectedCall(installation, userAgent, exchange, params as ServicePath).finally(metrics.callSeconds.startTimer()),
   );
   for (const contract of CONTRACTS) {
-    soapRoute(app, `/soap/${contract.name}`, budget, (exchange) => managementCall(installation, contract, exchange));
+    soapRoute(app, `/soap/${contract.name}`, shared, (exchange) => managementCall(installation, contract, exchange));
   }
 }

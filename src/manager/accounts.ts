@@ -8,7 +8,7 @@ import {
   removeAccount,
   saveAccount,
 } from "../a4c/accounts.js";
-import { hashPassword } from "../a4c/password.js";
+import { hashPassword } from "../a4c/password-hash.js";
 import type { Input } from "../contracts/index.js";
 import { type Account, LOCAL_ISSUER } from "../contracts/types.js";
 import { GuildhallError, quote } from "../errors.js";
@@ -17,12 +17,30 @@ import { mapPage } from "../store/table.js";
 import { withoutBlanks } from "./change-log.js";
 import type { ChangeContext, Handlers } from "./context.js";
 import { denied, notFound } from "./permissions.js";
+import { spreadProfile } from "./profiles.js";
 import { VOS } from "./vo.js";
 
 const COMPARED = ["identities", "name", "email", "operator", "disabled"];
 
-function toAccount({ username, identities, name, email, operator, disabled, created }: AccountRow): Account {
-  return { username, identities, operator, disabled, created, ...withoutBlanks({ name, email }) };
+function toAccount({
+  username,
+  identities,
+  name,
+  email,
+  operator,
+  disabled,
+  directoryId,
+  created,
+}: AccountRow): Account {
+  return {
+    username,
+    identities,
+    operator,
+    disabled,
+    fromDirectory: directoryId !== null,
+    created,
+    ...withoutBlanks({ name, email }),
+  };
 }
 
 async function changeableAccount({ db }: ChangeContext, username: string): Promise<AccountRow> {
@@ -69,11 +87,13 @@ async function putAccount(
     );
   const changed = log.compare("account", after.username, before, after, COMPARED);
   if (password !== undefined) {
+    if (after.directoryId !== null) throw denied("This account's password is kept by the directory.", "password");
     after.passwordHash = await hashPassword(password, "password");
     if (before) log.changes.push({ action: "changed", kind: "password", name: after.username });
   } else if (!changed) return;
   if (password !== undefined || after.disabled) after.generation++;
   await saveAccount(transaction, after);
+  await spreadProfile(context, transaction, before, after);
 }
 
 export const accountHandlers: Handlers<
@@ -97,9 +117,9 @@ export const accountHandlers: Handlers<
   ListAccounts: async ({ db }, paging) => mapPage(await listAccounts(db, paging), toAccount),
   async ChangePassword(context, { oldPassword, newPassword }) {
     const { a4c, caller, decision } = context;
-    if (!caller.account) throw denied("Your password is kept by your home institution, not here.");
+    if (caller.account?.directoryId !== null) throw denied("Your password is kept by your home institution, not here.");
     const { username } = caller.account;
-    const account = await a4c.checkPassword(decision.facts, { username, password: oldPassword }, caller.address);
+    const account = await a4c.passwords.check(decision.facts, { username, password: oldPassword }, caller.address);
     await putAccount(context, account, { username, password: newPassword });
   },
 };

@@ -5,10 +5,10 @@ import type { FactName, Facts } from "../store/facts.js";
 import { mapPage, pageOf, putRows, rowsOf, table } from "../store/table.js";
 import { sorted, withoutBlanks } from "./change-log.js";
 import type { ChangeContext, Handlers } from "./context.js";
-import { type AllowEntry, isNetwork, parseEndpoint } from "./endpoint-rule.js";
+import { type AllowEntry, isNetwork, parseEndpoint } from "../net/endpoint-rule.js";
 import { denied, isManager, notFound } from "./permissions.js";
 
-export interface AllowRow extends AllowEntry {
+export interface AllowRow extends Omit<AllowEntry, "publicOnly"> {
   readonly voId: string;
 }
 

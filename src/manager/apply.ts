@@ -1,5 +1,6 @@
 import { allIssuers } from "../a4c/issuers.js";
-import type { VoDocument } from "../contracts/types.js";
+import { allSources } from "../a4c/metadata-store.js";
+import type { Identity, VoDocument } from "../contracts/types.js";
 import { placed } from "../errors.js";
 import { allAttachments } from "../policy/attachments.js";
 import { formatNode } from "../policy/node.js";
@@ -15,7 +16,8 @@ import {
 import { refuseRepeats, withoutBlanks } from "./change-log.js";
 import type { ChangeContext, Handlers } from "./context.js";
 import { dropIssuer, putIssuer, toIssuerSpec } from "./issuers.js";
-import { dropMembers, identityKey, issuerName, putMembers, toMemberSpec } from "./members.js";
+import { dropMembers, identityKey, putMembers, toMemberSpec } from "./members.js";
+import { dropMetadata, putMetadata, toMetadataSpec } from "./metadata.js";
 import { actsFor } from "./permissions.js";
 import { attachmentName, dropAttachment, ownerOf, putPolicy, toPolicySpec } from "./policies.js";
 import { checkPoliciesFit } from "./policy-fit.js";
@@ -45,23 +47,34 @@ function listed<T>(
 
 async function apply(context: ChangeContext, document: VoDocument): Promise<void> {
   const { db, vo, caller, log } = context;
-  const { issuers = [], roles = [], members = [], allowedEndpoints = [], services = [], policies = [] } = document;
+  const {
+    issuers = [],
+    metadata = [],
+    roles = [],
+    members = [],
+    allowedEndpoints = [],
+    services = [],
+    policies = [],
+  } = document;
   const unlisted = {
     issuers: listed<{ entityId: string }>(issuers, "issuers", ({ entityId }) => entityId),
     roles: listed<{ name: string }>(roles, "roles", ({ name }) => name),
-    members: listed<{ id: string; issuer: string }>(members, "members", ({ id, issuer }) =>
-      identityKey({ id, issuer: issuerName(context, issuer) }),
-    ),
+    metadata: listed<{ name: string }>(metadata, "metadata", ({ name }) => name),
     endpoints: listed<{ url: string; provider?: string }>(allowedEndpoints, "allowedEndpoints", allowEntryName),
     services: listed<{ name: string }>(services, "services", ({ name }) => name),
     policies: listed<{ at: string; name?: string }>(policies, "policies", ({ at, name }) => attachmentName(at, name)),
   };
 
   await putVo(context, document);
-  await each(issuers, "issuers", (spec) => putIssuer(context, spec));
-  await putRoles(context, roles, (index) => `roles[${index}]`);
-  await putMembers(context, members, (index) => `members[${index}]`);
   await each(allowedEndpoints, "allowedEndpoints", (spec) => putAllowedEndpoint(context, spec));
+  await each(issuers, "issuers", (spec) => putIssuer(context, spec));
+  await each(metadata, "metadata", (spec) => putMetadata(context, spec));
+  await putRoles(context, roles, (index) => `roles[${index}]`);
+  const unlistedMembers = listed<Identity>(
+    await putMembers(context, members, (index) => `members[${index}]`),
+    "members",
+    identityKey,
+  );
   const earlier: (ServiceRow | undefined)[] = [];
   await each(services, "services", async (spec) => earlier.push(await putService(context, spec)));
   await each(policies, "policies", (spec) => putPolicy(context, spec));
@@ -76,12 +89,13 @@ async function apply(context: ChangeContext, document: VoDocument): Promise<void
     for (const entry of caller.operator ? unlisted.endpoints(await allowListOf(db, vo.id)) : []) {
       await dropAllowedEndpoint(context, entry);
     }
-    await dropMembers(context, unlisted.members(await allMembers(db, vo.id)));
+    await dropMembers(context, unlistedMembers(await allMembers(db, vo.id)));
     await dropRoles(
       context,
       unlisted.roles(await allRoles(db, vo.id)).map(({ name }) => name),
     );
     for (const issuer of unlisted.issuers(await allIssuers(db, vo.id))) await dropIssuer(context, issuer);
+    for (const source of unlisted.metadata(await allSources(db, vo.id))) await dropMetadata(context, source);
   }
   await each(earlier, "services", async (before) => before && checkPoliciesFit(context, before));
 }
@@ -106,6 +120,7 @@ export const documentHandlers: Handlers<"ApplyVo" | "ExportVo"> = {
       ...withoutBlanks({
         description: (await db.findOneByOrFail(VOS, { id: vo.id })).description,
         issuers: (await allIssuers(db, vo.id)).map(toIssuerSpec),
+        metadata: (await allSources(db, vo.id)).map(toMetadataSpec),
         roles: (await allRoles(db, vo.id)).map(toRoleSpec),
         members: (await allMembers(db, vo.id)).map(toMemberSpec),
         allowedEndpoints: (await allowListOf(db, vo.id)).map(toAllowedEndpoint),

@@ -1,9 +1,13 @@
 // The authorization sequence: the A4C authenticates, the Registry gives the profile, the Policy Manager decides.
-import type { Authenticated, Credential } from "../a4c/authenticator.js";
+import { namedIssuer } from "../a4c/authenticator.js";
+import type { Authenticated, Credential } from "../a4c/identity.js";
+import { Possession } from "../a4c/possession.js";
 import { GuildhallError, quote } from "../errors.js";
 import { decide, explain } from "../policy/decide.js";
 import { effectivePolicy } from "../policy/effective.js";
+import type { MemberRow } from "../registry/members.js";
 import { serviceFact, type ServiceRow } from "../registry/services.js";
+import { requireActive } from "../registry/standing.js";
 import { foldOperation, type NamedOperation, type OperationClaim, resolveOperation } from "../soap/operation.js";
 import type { WsdlOperation } from "../soap/provider-wsdl.js";
 import { INSTALLATION } from "../store/database.js";
@@ -11,6 +15,7 @@ import { parseXml } from "../xml/parse.js";
 import type { Handlers, Installation } from "./context.js";
 import type { Decision } from "./decision.js";
 import { memberInStanding, notFound, requireOversees } from "./permissions.js";
+import { serviceCaller } from "./service-tokens.js";
 import { type Vo, withInherited } from "./vo.js";
 
 export interface Call {
@@ -26,13 +31,23 @@ export interface Permit {
   readonly service: ServiceRow;
   readonly operation: NamedOperation;
   readonly caller: Authenticated;
+  /** Undefined if the caller is a service. */
+  readonly member: MemberRow | undefined;
   /** With those inherited. */
   readonly roles: readonly string[];
 }
 
-export function noteCaller(decision: Decision, { identity, vouchedBy, assertion }: Authenticated): void {
+export function noteCaller(
+  decision: Decision,
+  { identity, vouchedBy, method, assertion, certificate }: Authenticated,
+): void {
   decision.actor = identity;
-  decision.note({ vouchedBy: vouchedBy === INSTALLATION ? "operator" : "vo", token: assertion.id.slice(0, 256) });
+  decision.note({
+    vouchedBy: vouchedBy === INSTALLATION ? "operator" : "vo",
+    method,
+    token: assertion?.id.slice(0, 256),
+    certificate: certificate?.fingerprint256,
+  });
 }
 
 function operationOf(claim: Call["operation"], wsdl: WsdlOperation[] | undefined): Permit["operation"] {
@@ -48,22 +63,41 @@ function operationOf(claim: Call["operation"], wsdl: WsdlOperation[] | undefined
   return found;
 }
 
+async function admitCaller(
+  installation: Installation,
+  decision: Decision,
+  { vo, service, credential }: Call,
+): Promise<{ caller: Authenticated; participant: MemberRow | ServiceRow; member?: MemberRow }> {
+  const { a4c, site } = installation;
+  const { facts, now } = decision;
+  const { token } = credential;
+  const venue = { vo, audiences: [site.vo(vo.name), site.service(vo.name, service)], now };
+  const isService = token && namedIssuer(token) === site.services(vo.name);
+  const caller = isService
+    ? await serviceCaller(installation, facts, { ...credential, token }, venue)
+    : await a4c.authenticator.authenticate(facts, credential, venue);
+  noteCaller(decision, caller);
+  if (!isService) {
+    const member = await memberInStanding(decision, vo, caller);
+    return { caller, participant: member, member };
+  }
+  const calling = await serviceFact(facts, vo.id, caller.identity.id);
+  if (!calling) throw notFound("service", caller.identity.id);
+  return { caller, participant: requireActive(calling, now) };
+}
+
 /** Returns a permit or throws a refusal. Neither counts until the decision's record is committed. */
-export async function authorize({ a4c, site }: Installation, decision: Decision, call: Call): Promise<Permit> {
+export async function authorize(installation: Installation, decision: Decision, call: Call): Promise<Permit> {
   const { vo } = call;
   const { facts, now } = decision;
-  const audiences = [site.vo(vo.name), site.service(vo.name, call.service)];
-  const caller = await a4c.authenticator.authenticate(facts, call.credential, { vo, audiences, now });
-  noteCaller(decision, caller);
-
-  const member = await memberInStanding(decision, vo, caller);
-  const held = withInherited(vo.roles, member.roles);
+  const { caller, participant, member } = await admitCaller(installation, decision, call);
+  const held = withInherited(vo.roles, participant.roles);
   const roles = [...held].sort();
   decision.note({ roles });
 
   const service = await serviceFact(facts, vo.id, call.service);
   if (!service) throw notFound("service", call.service);
-  if (service.suspended !== null) throw new GuildhallError("service-suspended", "The service is suspended.");
+  requireActive(service, now);
   const operation = operationOf(call.operation, service.operations ?? undefined);
   decision.target = `${service.name}/${operation.name}`;
 
@@ -78,7 +112,7 @@ export async function authorize({ a4c, site }: Installation, decision: Decision,
   decision.note({ policies: verdict.reasons });
   if (!verdict.permitted) throw new GuildhallError("policy-denied", explain(verdict));
   decision.reason = explain(verdict);
-  return { vo, service, operation, caller, roles };
+  return { vo, service, operation, caller, member, roles };
 }
 
 export const authorizeHandlers: Handlers<"Authorize"> = {
@@ -90,10 +124,21 @@ export const authorizeHandlers: Handlers<"Authorize"> = {
 
     // From here on the record is about the token's holder, like that of any other call.
     Object.assign(decision, { kind: "call", target: service, actor: undefined });
-    decision.note({ enforcementPoint: caller.identity, vouchedBy: undefined, token: undefined });
+    decision.note({
+      enforcementPoint: caller.identity,
+      vouchedBy: undefined,
+      method: undefined,
+      token: undefined,
+      certificate: undefined,
+    });
     try {
       if (token.length > limits.headerBytes) throw new GuildhallError("token-invalid", "The token is too large.");
-      const credential = { token: { element: parseXml(token, limits), source: token }, claimedIdentity };
+      const credential = {
+        token: { element: parseXml(token, limits), source: token },
+        claimedIdentity,
+        possession: new Possession(undefined, caller.requestId),
+        address: caller.address,
+      };
       const { roles } = await authorize(context, decision, { vo, service, operation, credential });
       const reason = decision.reason ?? "";
       return { decisionId: decision.id, permitted: true, reason, identity: decision.actor, roles: [...roles] };

@@ -5,7 +5,7 @@ import { GuildhallError, quote } from "../errors.js";
 
 const MAX_SHOWN_LENGTH = 200;
 /** Settings that give rights. Keeping one that a document no longer has deserves a warning. */
-const RIGHTS = ["manager", "providers", "roles", "inherits", "legacy", "audiences"];
+const RIGHTS = ["manager", "providers", "roles", "inherits", "legacy", "audiences", "senders", "allowCbc"];
 
 function show(value: unknown): string {
   if (Buffer.isBuffer(value)) return "(secret)";
@@ -24,6 +24,11 @@ export function sorted(values: readonly string[] | undefined): string[] | undefi
 /** The values of a row that are set, which is how a contract has them. */
 export function withoutBlanks<T extends object>(row: T): { [K in keyof T]?: Exclude<T[K], null> } {
   return Object.fromEntries(Object.entries(row).filter(([, value]) => !isBlank(value))) as never;
+}
+
+/** The part of a row that `defaults` has keys for. */
+export function settingsIn<Settings extends object>(row: NoInfer<Settings>, defaults: Settings): Settings {
+  return Object.fromEntries(Object.keys(defaults).map((key) => [key, row[key as keyof Settings]])) as Settings;
 }
 
 export function refuseRepeats<T>(items: readonly T[], field: string, nameOf: (item: T) => string): void {

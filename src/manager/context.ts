@@ -1,6 +1,8 @@
 import type { A4C } from "../a4c/a4c.js";
-import type { Authenticated } from "../a4c/authenticator.js";
+import type { Courier } from "../a4c/courier.js";
+import type { Authenticated } from "../a4c/identity.js";
 import type { Input, OperationName, OPERATIONS, Result } from "../contracts/index.js";
+import type { Report } from "../contracts/operation.js";
 import type { Site } from "../contracts/site.js";
 import type { Limits } from "../limits.js";
 import type { MemberRow } from "../registry/members.js";
@@ -8,6 +10,7 @@ import type { Database, Db, Transaction } from "../store/database.js";
 import type { SecretBox } from "../store/secret-box.js";
 import type { ChangeLog } from "./change-log.js";
 import type { Decider, Decision } from "./decision.js";
+import type { Fetched } from "./metadata.js";
 import type { Vo } from "./vo.js";
 
 /** What the VO Manager works with. */
@@ -19,13 +22,15 @@ export interface Installation {
   readonly box: SecretBox;
   readonly a4c: A4C;
   readonly decider: Decider;
+  readonly courier: Courier;
 }
 
 export interface Caller extends Authenticated {
   readonly operator: boolean;
-  /** Their membership of the VO being managed, if it was needed and is in good standing. */
+  /** Their membership of the VO being managed, if it was needed. */
   readonly member: MemberRow | undefined;
   readonly address: string;
+  readonly requestId: string;
 }
 
 export interface ReadContext extends Installation {
@@ -39,10 +44,14 @@ export interface ReadContext extends Installation {
 export interface ChangeContext extends ReadContext {
   readonly transaction: Transaction;
   readonly log: ChangeLog;
+  readonly fetched: Fetched;
 }
 
 export type Handler<N extends OperationName> = (typeof OPERATIONS)[N]["effect"] extends "change"
-  ? (context: ChangeContext, input: Input<N>) => Promise<void>
+  ? (
+      context: ChangeContext,
+      input: Input<N>,
+    ) => Promise<Report extends Result<N> ? void : Omit<Result<N>, keyof Report>>
   : (context: ReadContext, input: Input<N>) => Promise<Result<N>>;
 
 export type Handlers<Names extends OperationName> = { readonly [N in Names]: Handler<N> };

@@ -66,6 +66,11 @@ class StaleFacts extends Error {
   }
 }
 
+/** Changes to one VO, or to the installation (""), run one after another. */
+export function lockNameOf(voName: string): string {
+  return `vo ${voName}`;
+}
+
 const MAX_TRIES = 10;
 
 /** The one road for every request: decide on cached facts, and let the result out only with a durable record. */
@@ -96,11 +101,16 @@ export class Decider {
     }
   }
 
+  /** Starts the decision again unless its facts still stand. For use before anything that cannot be taken back. */
+  async confirm(decision: Decision, db = this.database.calls): Promise<void> {
+    const stale = await decision.facts.findStale(db);
+    if (stale.length > 0) throw new StaleFacts(stale);
+  }
+
   /** Makes a change and writes its record in one transaction, if the facts that permitted it still stand. */
   async change<T>(decision: Decision, lockName: string, work: (transaction: Transaction) => Promise<T>): Promise<T> {
     const result = await this.database.change(lockName, async (transaction) => {
-      const stale = await decision.facts.findStale(transaction.db);
-      if (stale.length > 0) throw new StaleFacts(stale);
+      await this.confirm(decision, transaction.db);
       const value = await work(transaction);
       await this.audit.append(transaction, decision.entry());
       // Set before the commit: if that fails, no one knows whether the record is there, so no second one is written.

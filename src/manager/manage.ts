@@ -1,6 +1,9 @@
 import { randomUUID } from "node:crypto";
-import type { Credential } from "../a4c/authenticator.js";
+import { namedIssuer } from "../a4c/authenticator.js";
+import type { Authenticated, Credential } from "../a4c/identity.js";
+import { TrustStore } from "../a4c/trust-store.js";
 import { type OperationName, OPERATIONS } from "../contracts/index.js";
+import { GuildhallError } from "../errors.js";
 import { INSTALLATION } from "../store/database.js";
 import { accountHandlers } from "./accounts.js";
 import { allowListHandlers } from "./allow-list.js";
@@ -9,12 +12,17 @@ import { auditHandlers } from "./audit.js";
 import { authorizeHandlers, noteCaller } from "./authorize.js";
 import { ChangeLog } from "./change-log.js";
 import type { Caller, Handlers, Installation, ReadContext } from "./context.js";
-import type { Decision } from "./decision.js";
+import { type Decision, lockNameOf } from "./decision.js";
 import { issuerHandlers } from "./issuers.js";
+import { keyHandlers } from "./keys.js";
 import { memberHandlers } from "./members.js";
+import { type Fetched, metadataHandlers } from "./metadata.js";
 import { checkPermission, notFound } from "./permissions.js";
 import { policyHandlers } from "./policies.js";
+import { PREFETCH } from "./prefetch.js";
+import { profileHandlers } from "./profiles.js";
 import { roleHandlers } from "./roles.js";
+import { serviceTokenHandlers } from "./service-tokens.js";
 import { serviceHandlers } from "./services.js";
 import { type Vo, voFact } from "./vo.js";
 import { voHandlers } from "./vos.js";
@@ -23,6 +31,10 @@ const HANDLERS: Handlers<OperationName> = {
   ...voHandlers,
   ...documentHandlers,
   ...issuerHandlers,
+  ...metadataHandlers,
+  ...keyHandlers,
+  ...profileHandlers,
+  ...serviceTokenHandlers,
   ...roleHandlers,
   ...memberHandlers,
   ...allowListHandlers,
@@ -41,14 +53,28 @@ export interface ManagementRequest {
   readonly operation: OperationName;
   readonly vo: string | undefined;
   readonly credential: Credential;
-  readonly address: string;
   /** Called only for a caller who has the permission, so that no one else can make us build a large tree. */
   readonly input: () => Promise<Record<string, unknown>>;
 }
 
-/** Changes to one VO, or to the installation (""), run one after another. */
-export function lockNameOf(voName: string): string {
-  return `vo ${voName}`;
+/** A peer installation that the operator trusts may pass on a person's wish, with the token that they gave it. */
+async function authenticateForHome(
+  { a4c, site }: Installation,
+  { facts, now }: Decision,
+  credential: Credential,
+): Promise<Authenticated> {
+  const who = await a4c.authenticator.authenticate(facts, credential, { vo: undefined, audiences: undefined, now });
+  const [audience = ""] = who.assertion?.audienceRestrictions.flat() ?? [];
+  if (audience === site.url) return who;
+  const trust = await TrustStore.at(facts, undefined);
+  const entries = await trust
+    .named(audience.replace(/\/vo\/[^/]+(\/services\/[^/]+)?$/, ""), now)
+    .catch((error: unknown) => {
+      if (error instanceof GuildhallError) return [];
+      throw error;
+    });
+  if (entries.some(({ peer }) => peer)) return who;
+  throw new GuildhallError("audience-mismatch", "The token is neither for this installation nor for one of its peers.");
 }
 
 async function admit(
@@ -58,11 +84,14 @@ async function admit(
 ): Promise<{ caller: Caller; vo: Vo }> {
   const { site, a4c } = installation;
   const { facts, now } = decision;
-  const { vo: name, operation, address } = request;
+  const { vo: name, operation, credential } = request;
   const vo = name === undefined ? undefined : await voFact(facts, name);
   if (vo) decision.voId = vo.id;
   const audiences = name === undefined ? [site.url] : [site.vo(name), site.url];
-  const who = await a4c.authenticator.authenticate(facts, request.credential, { vo, audiences, now });
+  const who =
+    operation === "ChangeProfile" && namedIssuer(credential.token) === site.url
+      ? await authenticateForHome(installation, decision, credential)
+      : await a4c.authenticator.authenticate(facts, credential, { vo, audiences, now });
   noteCaller(decision, who);
   const member = await checkPermission(
     decision,
@@ -72,7 +101,13 @@ async function admit(
   );
   if (name !== undefined && !vo && !CREATING.includes(operation)) throw notFound("VO", name, "vo");
   return {
-    caller: { ...who, operator: who.account?.operator ?? false, member, address },
+    caller: {
+      ...who,
+      operator: who.account?.operator ?? false,
+      member,
+      address: credential.address,
+      requestId: credential.possession.requestId,
+    },
     vo: vo ?? { id: name === undefined ? INSTALLATION : randomUUID(), name: name ?? "", roles: new Map() },
   };
 }
@@ -92,10 +127,15 @@ export async function manage(
   const handler = HANDLERS[request.operation] as (context: ReadContext, input: unknown) => Promise<unknown>;
   const context = { ...installation, ...admitted, decision, db: database.management };
   if (OPERATIONS[request.operation].effect === "read") return handler(context, input);
+  const prefetch = PREFETCH[request.operation] as
+    ((context: ReadContext, input: unknown) => Promise<Fetched | undefined>) | undefined;
+  if (prefetch) await decider.confirm(decision);
+  const fetched = (await prefetch?.(context, input)) ?? new Map();
   return decider.change(decision, lockNameOf(admitted.vo.name), async (transaction) => {
-    const changing = { ...context, transaction, db: transaction.db, log: new ChangeLog() };
-    await handler(changing, input);
-    decision.note({ changes: changing.log.changes });
-    return changing.log;
+    const changing = { ...context, transaction, db: transaction.db, log: new ChangeLog(), fetched };
+    const more = (await handler(changing, input)) as object | undefined;
+    const { changes, warnings } = changing.log;
+    decision.note({ changes });
+    return { ...more, changes, warnings };
   });
 }

@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
-import { allIssuers, type IssuerRow } from "../a4c/issuers.js";
-import { mayAssert } from "../a4c/token-rules.js";
-import { type Identity, LOCAL_ISSUER, type Member, type MemberSpec } from "../contracts/types.js";
+import { dnId } from "../a4c/certificate-callers.js";
+import type { Identity, Member, MemberSpec } from "../contracts/types.js";
 import { atField, GuildhallError, quote } from "../errors.js";
 import {
   memberFact,
@@ -12,11 +11,10 @@ import {
   searchMembers,
 } from "../registry/members.js";
 import { statusOf } from "../registry/standing.js";
-import { inScope } from "../saml/attributes.js";
-import { INSTALLATION } from "../store/database.js";
 import { mapPage } from "../store/table.js";
-import { sorted, withoutBlanks } from "./change-log.js";
+import { refuseRepeats, sorted, withoutBlanks } from "./change-log.js";
 import type { ChangeContext, Handlers, ReadContext } from "./context.js";
+import { guessIssuer, issuerName, MemberIssuers } from "./member-issuers.js";
 import { denied, notFound } from "./permissions.js";
 import { checkRolesExist } from "./roles.js";
 import { roleGraph } from "./vo.js";
@@ -43,47 +41,27 @@ export function identityKey({ id, issuer }: Identity): string {
   return `${id} of ${JSON.stringify(issuer)}`;
 }
 
-export function issuerName({ site }: ReadContext, issuer: string): string {
-  return issuer === site.url ? LOCAL_ISSUER : issuer;
-}
-
-async function issuersOf({ db, vo }: ReadContext): Promise<IssuerRow[]> {
-  return [...(await allIssuers(db, vo.id)), ...(await allIssuers(db, INSTALLATION))];
-}
-
-function checkNewMember({ log }: ChangeContext, { id, issuer }: Identity, issuers: readonly IssuerRow[]): void {
-  if (issuer === LOCAL_ISSUER) return;
-  const entries = issuers.filter(({ entityId }) => entityId === issuer);
-  if (entries.length === 0) {
-    throw new GuildhallError("not-found", `The issuer ${quote(issuer)} is not trusted. Trust it first.`, {
-      field: "issuer",
-    });
-  }
-  if (!entries.some(({ scopes }) => mayAssert(scopes, id))) {
-    log.warnings.push(`${id} is outside the scopes of ${issuer}, so tokens for it will be refused.`);
-  }
-}
-
-/** Adds or changes members in bulk. `fieldOf` places a mistake in the request. */
+/** Adds or changes members in bulk, and returns their identities as stored. `fieldOf` places a mistake in the request. */
 export async function putMembers(
   context: ChangeContext,
   specs: readonly MemberSpec[],
   fieldOf: (index: number) => string,
-): Promise<void> {
+): Promise<Identity[]> {
   const { db, vo, log, caller, decision } = context;
   const graph = await roleGraph(db, vo.id);
-  const issuers = await issuersOf(context);
+  const issuers = await MemberIssuers.load(context, specs);
+  const identities = specs.map((spec, index) => atField(fieldOf(index), () => issuers.identityOf(spec)));
+  refuseRepeats(identities, "members", identityKey);
   const stored = await membersWithIds(
     db,
     vo.id,
-    specs.map(({ id }) => id),
+    identities.map(({ id }) => id),
   );
   const existing = new Map(stored.map((row) => [identityKey(row), row]));
 
-  const put = (spec: MemberSpec): MemberRow[] => {
-    const identity = { id: spec.id, issuer: issuerName(context, spec.issuer) };
+  const put = (spec: MemberSpec, identity: Identity): MemberRow[] => {
     const before = existing.get(identityKey(identity));
-    if (!before) checkNewMember(context, identity, issuers);
+    if (!before) log.warnings.push(...issuers.checkNew(identity));
     checkRolesExist(graph, spec.roles, "roles");
     const after: MemberRow = {
       voId: vo.id,
@@ -100,20 +78,18 @@ export async function putMembers(
     if (!caller.operator && !isDeepStrictEqual(after.providers, before?.providers ?? [])) {
       throw denied("Only the operator says who acts for a provider.", "providers");
     }
-    const vouched =
-      identity.issuer === LOCAL_ISSUER ||
-      issuers.some((each) => each.voId === INSTALLATION && each.entityId === identity.issuer);
-    if (spec.providers?.length && !vouched) {
+    if (spec.providers?.length && !issuers.operatorVouches(identity)) {
       log.warnings.push(
         `${spec.id} can act for a provider only once the operator trusts ${identity.issuer}, without --vo.`,
       );
     }
-    return log.compare("member", spec.id, before, after, COMPARED) ? [after] : [];
+    return log.compare("member", identity.id, before, after, COMPARED) ? [after] : [];
   };
   await saveMembers(
     context.transaction,
-    specs.flatMap((spec, index) => atField(fieldOf(index), () => put(spec))),
+    specs.flatMap((spec, index) => atField(fieldOf(index), () => put(spec, identities[index] as Identity))),
   );
+  return identities;
 }
 
 export async function dropMembers(
@@ -125,7 +101,7 @@ export async function dropMembers(
 }
 
 async function candidates(context: ReadContext, { id, issuer }: MemberName): Promise<MemberRow[]> {
-  const rows = await membersWithIds(context.db, context.vo.id, [id]);
+  const rows = await membersWithIds(context.db, context.vo.id, [id, dnId(id) ?? id]);
   return rows.filter((row) => issuer === undefined || row.issuer === issuerName(context, issuer));
 }
 
@@ -140,18 +116,6 @@ async function namedMember(context: ReadContext, name: MemberName): Promise<Memb
     });
   }
   return member;
-}
-
-async function issuerByScope(context: ReadContext, id: string): Promise<string> {
-  const fitting = (await issuersOf(context)).filter(({ scopes }) => inScope(id, scopes));
-  const [issuer, other] = new Set(fitting.map(({ entityId }) => entityId));
-  if (issuer && !other) return issuer;
-  throw new GuildhallError(
-    "request-invalid",
-    `${issuer ? "Several issuers have" : "No trusted issuer has"} the scope of ${quote(id)}. ` +
-      `Name the issuer, or "${LOCAL_ISSUER}" for an account of this installation.`,
-    { field: "issuer" },
-  );
 }
 
 async function setSuspension(context: ChangeContext, name: MemberName, suspended: string | null): Promise<void> {
@@ -185,15 +149,15 @@ export const memberHandlers: Handlers<
   },
   GetMember: async (context, name) => toMember(await namedMember(context, name), context.decision.now),
   async AddMember(context, spec) {
-    const member = { ...spec, issuer: spec.issuer ?? (await issuerByScope(context, spec.id)) };
+    const member = { ...spec, issuer: spec.issuer ?? (await guessIssuer(context, spec.id)) };
     if ((await candidates(context, member)).length > 0) {
       throw new GuildhallError("conflict", `${quote(spec.id)} is a member already.`, { field: "id" });
     }
     await putMembers(context, [member], () => "");
   },
   async UpdateMember(context, spec) {
-    const { issuer } = await namedMember(context, spec);
-    await putMembers(context, [{ ...spec, issuer }], () => "");
+    const { id, issuer } = await namedMember(context, spec);
+    await putMembers(context, [{ ...spec, id, issuer }], () => "");
   },
   SuspendMember: (context, input) => setSuspension(context, input, input.reason ?? NO_REASON),
   RestoreMember: (context, name) => setSuspension(context, name, null),

@@ -1,10 +1,11 @@
-import type { Authenticated } from "../a4c/authenticator.js";
+import type { Authenticated } from "../a4c/identity.js";
 import type { Permission } from "../contracts/operation.js";
 import { GuildhallError, quote } from "../errors.js";
 import { memberFact, type MemberRow } from "../registry/members.js";
+import { findService, type ServiceRow } from "../registry/services.js";
 import { requireStanding } from "../registry/standing.js";
 import { INSTALLATION } from "../store/database.js";
-import type { Caller } from "./context.js";
+import type { Caller, ReadContext } from "./context.js";
 import type { Decision } from "./decision.js";
 import type { Vo } from "./vo.js";
 
@@ -14,6 +15,12 @@ export function denied(message: string, field?: string): GuildhallError {
 
 export function notFound(kind: string, name: string, field?: string): GuildhallError {
   return new GuildhallError("not-found", `There is no ${kind} ${quote(name)}.`, { field });
+}
+
+export async function namedService({ db, vo }: ReadContext, name: string, field = "name"): Promise<ServiceRow> {
+  const service = await findService(db, vo.id, name);
+  if (!service) throw notFound("service", name, field);
+  return service;
 }
 
 /** The caller's membership, if it lets them act now. */
@@ -39,7 +46,10 @@ export async function checkPermission(
   who: Authenticated,
   scope: { vo: Vo | undefined } | "installation",
 ): Promise<MemberRow | undefined> {
-  if (who.account?.operator || permission === "authenticated") return undefined;
+  if (permission === "authenticated") return undefined;
+  if (who.account?.operator) {
+    return scope === "installation" || !scope.vo ? undefined : memberFact(decision.facts, scope.vo.id, who.identity);
+  }
   if (permission === "operator") throw denied("Only the operator may do this.");
   if (scope === "installation") throw denied("Name a VO. Without one, only the operator may do this.");
   const stored = await memberInStanding(decision, scope.vo, who);

@@ -3,22 +3,31 @@ import { serviceFact } from "../registry/services.js";
 import { writeMetadata } from "../saml/write-metadata.js";
 import { republishWsdl } from "../soap/republish-wsdl.js";
 import { INSTALLATION } from "../store/database.js";
+import type { Facts } from "../store/facts.js";
+import { securityPolicy } from "../wss/security-policy.js";
 import type { Installation } from "./context.js";
 import { voFact } from "./vo.js";
 
-export function installationMetadata({ decider, a4c, site }: Installation): Promise<string> {
-  return decider.read(async (facts) => {
-    const { certificates } = await a4c.keys.ring(facts, INSTALLATION, "a4c");
-    return writeMetadata({ entityId: site.url, certificates, location: site.endpoint("a4c") });
+async function metadataOf({ a4c, site }: Installation, facts: Facts, voId: string, entityId: string): Promise<string> {
+  const now = Date.now();
+  const signing = await a4c.keys.ring(facts, voId, voId === INSTALLATION ? "a4c" : "outbound");
+  const encryption = await a4c.keys.ring(facts, voId, "encryption");
+  return writeMetadata({
+    entityId,
+    signing: signing.valid(now).map(({ certificate }) => certificate),
+    encryption: encryption.signing(now).certificate,
+    location: site.endpoint("a4c"),
   });
 }
 
-export function voMetadata({ decider, a4c, site }: Installation, name: string): Promise<string | undefined> {
-  return decider.read(async (facts) => {
+export function installationMetadata(installation: Installation): Promise<string> {
+  return installation.decider.read((facts) => metadataOf(installation, facts, INSTALLATION, installation.site.url));
+}
+
+export function voMetadata(installation: Installation, name: string): Promise<string | undefined> {
+  return installation.decider.read(async (facts) => {
     const vo = await voFact(facts, name);
-    if (!vo) return undefined;
-    const { certificates } = await a4c.keys.ring(facts, vo.id, "outbound");
-    return writeMetadata({ entityId: site.vo(name), certificates, location: site.endpoint("a4c") });
+    return vo && metadataOf(installation, facts, vo.id, installation.site.vo(name));
   });
 }
 
@@ -37,7 +46,10 @@ export function serviceWsdl(
     const document = documents[index];
     if (!document) return undefined;
     if (!republished.has(document))
-      republished.set(document, republishWsdl(documents, index, site.service(voName, name)));
+      republished.set(
+        document,
+        republishWsdl(documents, index, site.service(voName, name), securityPolicy(site.isTls)),
+      );
     return republished.get(document);
   });
 }

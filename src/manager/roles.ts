@@ -1,6 +1,7 @@
 import type { RoleSpec } from "../contracts/types.js";
 import { atField, GuildhallError, quote } from "../errors.js";
 import { someMemberWith } from "../registry/members.js";
+import { allServices } from "../registry/services.js";
 import { mapPage, pageOf, putRows, rowsOf } from "../store/table.js";
 import { sorted, withoutBlanks } from "./change-log.js";
 import type { ChangeContext, Handlers } from "./context.js";
@@ -58,10 +59,12 @@ export async function putRoles(
 
 export async function dropRoles({ db, vo, log, transaction }: ChangeContext, names: readonly string[]): Promise<void> {
   const graph = await roleGraph(db, vo.id);
+  const services = await allServices(db, vo.id);
   for (const name of names) {
     if (!graph.has(name)) throw notFound("role", name, "name");
     const heir = [...graph].find(([other, inherits]) => !names.includes(other) && inherits.includes(name))?.[0];
-    const holder = (await someMemberWith(db, vo.id, "roles", name))?.id;
+    const holder =
+      (await someMemberWith(db, vo.id, "roles", name))?.id ?? services.find(({ roles }) => roles.includes(name))?.name;
     if (heir ?? holder) {
       const use = heir ? `the role ${heir} inherits it` : `${holder} holds it`;
       throw new GuildhallError("conflict", `The role ${name} cannot be removed while ${use}.`);

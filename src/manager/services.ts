@@ -16,21 +16,38 @@ import { readWsdlOperations } from "../soap/provider-wsdl.js";
 import { mapPage } from "../store/table.js";
 import { allowListOf } from "./allow-list.js";
 import { normalCertificates } from "./certificates.js";
-import { sorted, withoutBlanks } from "./change-log.js";
+import { settingsIn, sorted, withoutBlanks } from "./change-log.js";
 import type { Caller, ChangeContext, Handlers, ReadContext } from "./context.js";
 import { openCredentials, sealCredentials } from "./credentials.js";
-import { entriesFor, parseEndpoint } from "./endpoint-rule.js";
+import { entriesFor, parseEndpoint } from "../net/endpoint-rule.js";
 import { NO_REASON } from "./members.js";
-import { actsFor, denied, isManager, notFound, oversees, requireActsFor, requireOversees } from "./permissions.js";
+import { actsFor, denied, isManager, namedService, oversees, requireActsFor, requireOversees } from "./permissions.js";
 import { dropAttachment } from "./policies.js";
 import { checkPoliciesFit } from "./policy-fit.js";
+import { checkRolesExist } from "./roles.js";
+import { revokeTokens } from "./service-tokens.js";
+import { roleGraph } from "./vo.js";
 
-type Settings = Pick<ServiceRow, "provider" | "description" | "wsdl" | "release" | "timeoutSeconds" | "caCertificates">;
+type Settings = Pick<
+  ServiceRow,
+  | "provider"
+  | "description"
+  | "wsdl"
+  | "release"
+  | "pseudonyms"
+  | "signReplies"
+  | "roles"
+  | "timeoutSeconds"
+  | "caCertificates"
+>;
 const DEFAULTS: Settings = {
   provider: null,
   description: null,
   wsdl: [],
   release: [],
+  pseudonyms: false,
+  signReplies: false,
+  roles: [],
   timeoutSeconds: null,
   caCertificates: [],
 };
@@ -38,18 +55,15 @@ const COMPARED = ["endpoint", "setByOperator", ...Object.keys(DEFAULTS), "sealed
 const SUSPENSION = ["suspended", "suspendedBy"];
 
 export function toServiceSpec(row: ServiceRow): ServiceSpec {
-  const { name, endpoint, provider, description, wsdl, release, timeoutSeconds, caCertificates, suspended } = row;
-  return {
-    name,
-    endpoint,
-    ...withoutBlanks({ provider, description, release, timeoutSeconds, suspended, caCertificates, wsdl }),
-  };
+  const { name, endpoint, suspended } = row;
+  return { name, endpoint, ...withoutBlanks({ ...settingsIn(row, DEFAULTS), suspended }) };
 }
 
 function toService({ site, vo, caller, box, decision }: ReadContext, row: ServiceRow): Service {
   const { name, provider, description, endpoint, suspended } = row;
   const inside = oversees(caller, provider) && {
     endpoint,
+    roles: row.roles,
     credentials: Object.keys(openCredentials(box, row)),
     suspended: suspended ?? undefined,
   };
@@ -61,12 +75,6 @@ function toService({ site, vo, caller, box, decision }: ReadContext, row: Servic
     ...withoutBlanks({ provider, description }),
     ...inside,
   };
-}
-
-export async function namedService({ db, vo }: ReadContext, name: string, field = "name"): Promise<ServiceRow> {
-  const service = await findService(db, vo.id, name);
-  if (!service) throw notFound("service", name, field);
-  return service;
 }
 
 /** Returns whether the endpoint stands on the operator's word, and not on the allow-list. */
@@ -131,6 +139,7 @@ export async function putService(context: ChangeContext, spec: ServiceSpec): Pro
   const settings = log.merge(spec.name, DEFAULTS, before, {
     ...spec,
     provider: spec.provider === undefined && !another ? ownProvider : spec.provider,
+    roles: sorted(spec.roles),
     release: sorted(spec.release?.map(attributeName)),
     caCertificates: normalCertificates(spec.caCertificates, "caCertificates"),
   });
@@ -147,7 +156,15 @@ export async function putService(context: ChangeContext, spec: ServiceSpec): Pro
     sealedCredentials: sealCredentials(box, owner, before, spec.credentials),
   };
   if (log.compare("service", spec.name, before, after, COMPARED)) {
-    for (const { provider } of [before ?? after, after]) requireActsFor(caller, provider);
+    // Roles are the VO's to give, and all the rest is the provider's.
+    const sameRoles = isDeepStrictEqual(after.roles, before?.roles ?? []);
+    if (!sameRoles && !isManager(caller)) throw denied("Only a manager gives a service roles.", "roles");
+    checkRolesExist(await roleGraph(db, vo.id), spec.roles, "roles");
+    if (!before || !isDeepStrictEqual({ ...before, roles: [] }, { ...after, roles: [] })) {
+      for (const { provider } of [before ?? after, after]) requireActsFor(caller, provider);
+    }
+    // Its tokens are held by whoever ran it before.
+    if (before && before.provider !== after.provider) await revokeTokens(context, spec.name);
     if (before?.endpoint !== endpoint) await checkNotEvading(context, after);
     await saveService(context.transaction, after);
   }
@@ -162,6 +179,7 @@ export async function dropService(context: ChangeContext, service: ServiceRow): 
     throw denied("The VO has suspended this service. Ask a manager.");
   // A later service of this name must not inherit them.
   for (const attachment of await attachmentsAt(db, vo.id, service.name)) await dropAttachment(context, attachment);
+  await revokeTokens(context, service.name);
   await removeService(transaction, service);
   log.removed("service", service.name);
 }

@@ -1,29 +1,30 @@
 // WS-Trust on the A4C's own tokens. Holding a token is what entitles one to validate or cancel it.
 import { type AccountRow, cancelToken, findAccount, OPERATOR_ACCOUNT } from "../a4c/accounts.js";
-import type { Authenticated, Credential } from "../a4c/authenticator.js";
-import { claimIdentity, localIdentity, type LocalTokenRequest } from "../a4c/local-tokens.js";
+import type { Authenticated, Credential } from "../a4c/identity.js";
+import type { LocalTokenRequest } from "../a4c/local-tokens.js";
+import { Possession } from "../a4c/possession.js";
+import { HOME_PROFILE, HomeProfile } from "../contracts/headers.js";
 import { GuildhallError } from "../errors.js";
-import type { PresentedToken } from "../saml/find-token.js";
 import { assertionId } from "../saml/read-assertion.js";
-import type { UsernameToken } from "../wss/security-header.js";
+import { GUILDHALL } from "../soap/namespaces.js";
+import { writeElement } from "../soap/schema.js";
+import { INSTALLATION } from "../store/database.js";
 import { type IssuedToken, type TrustRequest, writeCancelled, writeIssued, writeStatus } from "../wss/trust.js";
 import type { Markup } from "../xml/write.js";
 import { noteCaller } from "./authorize.js";
+import { withoutBlanks } from "./change-log.js";
 import type { Installation } from "./context.js";
-import type { Decision } from "./decision.js";
-import { lockNameOf } from "./manage.js";
+import { type Decision, lockNameOf } from "./decision.js";
 
 export interface TokenRequest {
   readonly request: TrustRequest;
   /** The text of the envelope, which holds the request's target. */
   readonly source: string;
-  readonly usernameToken: UsernameToken | undefined;
-  readonly token: PresentedToken | undefined;
-  readonly claimedIdentity: string | undefined;
-  readonly address: string;
+  readonly credential: Credential;
 }
 
 const OPERATOR_TOKEN_MS = 3_600_000;
+const OPERATOR_TOKEN_RENEWAL_MS = 60_000;
 
 async function holderOf(
   { a4c }: Installation,
@@ -38,26 +39,23 @@ async function holderOf(
   });
   noteCaller(decision, who);
   if (!who.account)
-    throw new GuildhallError("token-unsupported", "Only this installation's own tokens are taken here.");
+    throw new GuildhallError("token-unsupported", "Only this installation's own accounts are served here.");
   return { ...who, account: who.account };
 }
 
 async function grantOf(
   installation: Installation,
   decision: Decision,
-  { usernameToken, token, claimedIdentity, address }: TokenRequest,
+  { credential }: TokenRequest,
 ): Promise<Pick<LocalTokenRequest, "account" | "identity" | "parent">> {
-  if (usernameToken) {
-    const account = await installation.a4c.checkPassword(decision.facts, usernameToken, address);
-    return { account, identity: claimIdentity(account.identities, account.identities[0] ?? "", claimedIdentity) };
+  if (!credential.token && !credential.usernameToken) {
+    throw new GuildhallError("token-missing", "Issue needs a UsernameToken in wsse:Security.");
   }
-  if (!token) throw new GuildhallError("token-missing", "Issue needs a UsernameToken in wsse:Security.");
   // A token for a VO or a peer must not buy more than it has.
-  const { account, identity, assertion } = await holderOf(installation, decision, { token, claimedIdentity }, [
-    installation.site.url,
-  ]);
-  if (installation.a4c.tokens.isExchanged(assertion))
+  const { account, identity, assertion } = await holderOf(installation, decision, credential, [installation.site.url]);
+  if (assertion && installation.a4c.tokens.isExchanged(assertion)) {
     throw new GuildhallError("token-unsupported", "Only the token of a login can be exchanged.");
+  }
   return { account, identity: identity.id, parent: assertion };
 }
 
@@ -66,7 +64,6 @@ async function issue(installation: Installation, decision: Decision, call: Token
   const { now, facts } = decision;
   const { appliesTo = site.url, expires: wanted = Infinity } = call.request;
   const grant = await grantOf(installation, decision, call);
-  decision.actor = localIdentity(grant.identity);
   decision.target = appliesTo;
   if (wanted <= now) throw new GuildhallError("trust-request-invalid", "The Lifetime asked for has ended already.");
   const expires = Math.min(wanted, now + tokenLifetimeMs, grant.parent?.notOnOrAfter ?? Infinity);
@@ -76,37 +73,42 @@ async function issue(installation: Installation, decision: Decision, call: Token
   return issued;
 }
 
-function targetOf({ request: { target }, source, token }: TokenRequest): PresentedToken {
-  if (typeof target === "object") return { element: target, source };
-  if (token && assertionId(token.element) === target) return token;
+function targetOf({ request: { target }, source, credential }: TokenRequest): Credential {
+  const { token, claimedIdentity, address } = credential;
+  const alone = { claimedIdentity, address, possession: new Possession() };
+  if (typeof target === "object") return { ...alone, token: { element: target, source } };
+  if (token && assertionId(token.element) === target) return { ...alone, token };
   throw new GuildhallError("trust-request-invalid", "The token referred to must be in wsse:Security.");
 }
 
 async function validate(installation: Installation, decision: Decision, call: TokenRequest): Promise<Markup> {
-  const { request, claimedIdentity } = call;
-  const token = targetOf(call);
+  const { request } = call;
+  const target = targetOf(call);
   try {
-    await holderOf(
+    const { account, identity } = await holderOf(
       installation,
       decision,
-      { token, claimedIdentity },
+      target,
       request.appliesTo ? [request.appliesTo] : undefined,
     );
-    return writeStatus(request);
+    const profile =
+      identity.id === account.identities[0] ? withoutBlanks({ name: account.name, email: account.email }) : {};
+    return writeStatus(request, { extension: writeElement(GUILDHALL, HOME_PROFILE, HomeProfile, profile) });
   } catch (error) {
     if (!(error instanceof GuildhallError)) throw error;
     decision.refusal = error;
-    return writeStatus(request, error.message);
+    return writeStatus(request, { reason: error.message });
   }
 }
 
 async function cancel(installation: Installation, decision: Decision, call: TokenRequest): Promise<Markup> {
   const { account, assertion } = await holderOf(installation, decision, {
-    token: targetOf(call),
+    ...targetOf(call),
     claimedIdentity: undefined,
   });
+  const { id = "", notOnOrAfter = 0 } = assertion ?? {};
   await installation.decider.change(decision, lockNameOf(""), (transaction) =>
-    cancelToken(transaction, account.id, assertion.id, (assertion.notOnOrAfter ?? 0) + installation.limits.clockSkewMs),
+    cancelToken(transaction, account.id, id, notOnOrAfter + installation.limits.clockSkewMs),
   );
   return writeCancelled(call.request);
 }
@@ -122,11 +124,24 @@ export async function serveTrust(installation: Installation, decision: Decision,
   }
 }
 
-/** The token that a server leaves in its data folder. */
-export async function operatorToken({ a4c, database, decider, site }: Installation): Promise<string> {
-  const account = await findAccount(database.management, OPERATOR_ACCOUNT);
-  if (!account) throw new Error("The operator's account is missing");
-  const now = Date.now();
-  const request = { account, identity: OPERATOR_ACCOUNT, audience: site.url, now, expires: now + OPERATOR_TOKEN_MS };
-  return (await decider.read((facts) => a4c.tokens.issue(facts, request))).markup.text;
+export interface OperatorToken {
+  readonly text: string;
+  readonly keyId: string;
+  readonly issued: number;
+}
+
+/** The token that a server leaves in its data folder. `last` is kept while it is young and its key still signs. */
+export function operatorToken(
+  { a4c, database, decider, site }: Installation,
+  last?: OperatorToken,
+): Promise<OperatorToken> {
+  return decider.read(async (facts) => {
+    const now = Date.now();
+    const keyId = (await a4c.keys.ring(facts, INSTALLATION, "a4c")).signing(now).id;
+    if (last?.keyId === keyId && now - last.issued < OPERATOR_TOKEN_RENEWAL_MS) return last;
+    const account = await findAccount(database.management, OPERATOR_ACCOUNT);
+    if (!account) throw new Error("The operator's account is missing");
+    const request = { account, identity: OPERATOR_ACCOUNT, audience: site.url, now, expires: now + OPERATOR_TOKEN_MS };
+    return { text: (await a4c.tokens.issue(facts, request)).markup.text, keyId, issued: now };
+  });
 }

@@ -11,7 +11,7 @@ export async function putVo(context: ChangeContext, { description }: { descripti
   const after = { id: vo.id, name: vo.name, created: before?.created ?? new Date(decision.now), ...settings };
   if (!log.compare("VO", vo.name, before, after, ["description"])) return;
   await putRows(db, VOS, [after]);
-  if (!before) await a4c.keys.create(transaction, vo.id, "outbound", `Guildhall VO ${vo.name}`);
+  if (!before) await a4c.keys.create(transaction, vo, ["outbound", "encryption"]);
   touchVo(transaction, vo);
 }
 

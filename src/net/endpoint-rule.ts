@@ -76,7 +76,9 @@ export function entriesFor(allowList: readonly AllowEntry[], provider: string | 
 function admits({ url, networks, publicOnly }: AllowEntry, address: string): boolean {
   if (networks.length > 0) return inNetworks(address, networks);
   const host = hostOf(new URL(url));
-  return ipaddr.isValid(host) && !publicOnly ? inNetworks(address, [host]) : ipaddr.process(address).range() === "unicast";
+  return ipaddr.isValid(host) && !publicOnly
+    ? inNetworks(address, [host])
+    : ipaddr.process(address).range() === "unicast";
 }
 
 /** `entries` is undefined for an endpoint that the operator set. */

@@ -70,6 +70,7 @@ export function membershipsOf(db: Db, issuer: string, ids: readonly string[]): P
   return db
     .createQueryBuilder(MEMBERS, "row")
     .where("row.issuer = :issuer AND row.id = ANY(:ids)", { issuer, ids })
+    .orderBy("row.voId")
     .getMany();
 }
 
@@ -86,6 +87,13 @@ export async function saveMembers(transaction: Transaction, members: readonly Me
   const rows = members.map((member) => ({ ...member, searchText: searchText(member.id, member.name, member.email) }));
   await putRows(transaction.db, MEMBERS, rows);
   for (const member of members) transaction.touch(factName(member.voId, member));
+}
+
+/** Writes nothing else of the row, so it may run beside a change that holds the VO's lock. */
+export async function saveProfile(transaction: Transaction, member: MemberRow): Promise<void> {
+  const { voId, id, issuer, name, email } = member;
+  await transaction.db.update(MEMBERS, { voId, id, issuer }, { name, email, searchText: searchText(id, name, email) });
+  transaction.touch(factName(voId, member));
 }
 
 export async function removeMembers(

@@ -21,6 +21,11 @@ export interface ServiceRow {
   operations: WsdlOperation[] | null;
   /** The caller's attributes that the provider gets. */
   release: string[];
+  /** The provider gets a pseudonym in place of the member's id. */
+  pseudonyms: boolean;
+  signReplies: boolean;
+  /** What the service holds when it calls another. */
+  roles: string[];
   timeoutSeconds: number | null;
   caCertificates: string[];
   sealedCredentials: Buffer | null;
@@ -40,6 +45,9 @@ export const SERVICES = table<ServiceRow & { searchText: string }>("service", ["
   wsdl: "jsonb",
   operations: "jsonb",
   release: "text[]",
+  pseudonyms: "boolean",
+  signReplies: "boolean",
+  roles: "text[]",
   timeoutSeconds: "integer",
   caCertificates: "text[]",
   sealedCredentials: "bytea",

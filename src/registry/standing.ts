@@ -1,6 +1,7 @@
 import type { Status } from "../contracts/types.js";
 import { GuildhallError, quote } from "../errors.js";
 import type { MemberRow } from "./members.js";
+import type { ServiceRow } from "./services.js";
 
 interface Participant {
   readonly suspended: string | null;
@@ -29,4 +30,11 @@ export function requireStanding(member: MemberRow | undefined, linked: readonly 
     throw new GuildhallError("member-expired", "Your membership has expired. Ask a manager of the VO to renew it.");
   }
   return member;
+}
+
+/** For a service, whether it is called or is the caller. */
+export function requireActive(service: ServiceRow, now: number): ServiceRow {
+  if (statusOf(service, now) !== "active")
+    throw new GuildhallError("service-suspended", `The service ${service.name} is suspended.`);
+  return service;
 }

@@ -1,8 +1,12 @@
 import path from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Logger } from "pino";
 import { Site } from "../contracts/site.js";
 import { messageOf, SetupError } from "../errors.js";
+import type { OperatorToken } from "../manager/token-service.js";
 import { createLogger, Server } from "../server.js";
 import type { Settings } from "../settings/definitions.js";
+import { directoryOf } from "../settings/directory.js";
 import { exposureOf } from "../settings/exposure.js";
 import { readText } from "../settings/files.js";
 import { DataFolder } from "../store/data-folder.js";
@@ -18,12 +22,35 @@ export interface RunningServer {
   stop(): Promise<void>;
 }
 
-const CARD_REFRESH_MS = 60_000;
+const CARD_CHECK_MS = 1000;
+const STOP_WAIT_MS = 2000;
+
+/** Runs `work` again and again, never twice at once. Returns the function that ends that. */
+function repeat(what: string, intervalMs: number, work: () => Promise<void>, logger: Logger): () => Promise<unknown> {
+  let running: Promise<void> | undefined;
+  let failing = false;
+  const run = async (): Promise<void> => {
+    try {
+      await work();
+      failing = false;
+    } catch (error) {
+      if (!failing) logger.warn({ reason: messageOf(error) }, `${what} failed, and is tried again.`);
+      failing = true;
+    }
+    running = undefined;
+  };
+  const timer = setInterval(() => void (running ??= run()), intervalMs);
+  return () => {
+    clearInterval(timer);
+    return Promise.race([running, sleep(STOP_WAIT_MS, undefined, { ref: false })]);
+  };
+}
 
 /** Starts a node on its data folder. Whatever has started is stopped again, in reverse, if a later step fails. */
 export async function serve(settings: Settings): Promise<RunningServer> {
   if (!settings.data) throw new SetupError("Name a data folder with --data DIR.");
   const exposure = exposureOf({ ...settings, port: settings.port || (await freePort()) });
+  const directory = directoryOf(settings);
   const logger = createLogger(settings);
   const started: (() => unknown)[] = [];
   const stop = async (): Promise<void> => {
@@ -44,24 +71,21 @@ export async function serve(settings: Settings): Promise<RunningServer> {
       databaseUrl = postgres.url;
     }
 
-    const config = { settings, exposure, databaseUrl, secret };
+    const config = { settings, exposure, directory, databaseUrl, secret };
     const server = await Server.open(config, logger);
     started.push(() => server.close());
 
+    let token: OperatorToken | undefined;
+    const leaveCard = async (): Promise<void> => {
+      const next = await server.operatorToken(token);
+      if (next !== token)
+        folder.leaveCard({ address: exposure.address, token: next.text, certificate: exposure.tls?.cert });
+      token = next;
+    };
     // Before listening, so that the command works as soon as /readyz answers.
-    const leaveCard = async (): Promise<void> =>
-      folder.leaveCard({
-        address: exposure.address,
-        token: await server.operatorToken(),
-        certificate: exposure.tls?.cert,
-      });
     await leaveCard();
-    const refresh = setInterval(() => {
-      leaveCard().catch((error: unknown) =>
-        logger.warn({ reason: messageOf(error) }, "The operator's token was not renewed."),
-      );
-    }, CARD_REFRESH_MS);
-    started.push(() => clearInterval(refresh));
+    started.push(repeat("Renewing the operator's token", CARD_CHECK_MS, leaveCard, logger));
+    started.push(repeat("Upkeep", settings.upkeepInterval * 1000, () => server.keepUp(), logger));
 
     if (settings.workers === 1) await server.listen();
     else {

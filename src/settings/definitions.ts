@@ -1,6 +1,6 @@
 // Each setting is defined once. Its flag, its GUILDHALL_* variable, its key in the file and its docs follow.
 import { DEFAULT_LIMITS } from "../limits.js";
-import { isNetwork } from "../manager/endpoint-rule.js";
+import { isNetwork } from "../net/endpoint-rule.js";
 
 export interface Setting<T> {
   /** The placeholder in help, which also says how a value is written. A PATH in a file is relative to that file. */
@@ -96,6 +96,35 @@ export const SETTINGS = {
   tlsCert: setting(text("PATH"), "The server's certificate chain, in PEM."),
   tlsKey: setting(text("PATH"), "The server's private key, in PEM."),
   trustProxy: setting(networks, "The proxies that end TLS for this server. Only they may connect from outside."),
+  clientCertHeader: setting(
+    text("NAME"),
+    "The header in which those proxies pass on a TLS client certificate. They must always set or remove it.",
+  ),
+  ldapUrl: setting(
+    url(["ldap:", "ldaps:"], "ldaps://ldap.example.org", true),
+    "A directory whose users may log in. With ldap:, StartTLS is used.",
+  ),
+  ldapBase: setting(text("DN"), "Where in the directory the users are."),
+  ldapFilter: setting(text("FILTER"), "Finds the one entry of a user.", "(uid={username})"),
+  ldapIdAttribute: setting(text("NAME"), "The attribute that is a user's identity.", "uid"),
+  ldapAttributes: setting(
+    text("NAMES"),
+    "The attributes that go into tokens, with commas between them.",
+    "displayName,cn,mail",
+  ),
+  ldapBindDn: setting(text("DN"), "The account that searches the directory. Without one, the search is anonymous."),
+  ldapBindPasswordFile: setting(text("PATH"), "That account's password."),
+  ldapCa: setting(text("PATH"), "The authorities for the directory's certificate, in place of the system's."),
+  homeCache: setting(
+    seconds(0, 3600),
+    "How long an answer from a peer's A4C or an attribute authority is relied on.",
+    DEFAULT_LIMITS.homeCacheMs / 1000,
+  ),
+  upkeepInterval: setting(
+    seconds(1, 3600),
+    "How often a node looks for metadata that is due, and clears what has expired.",
+    30,
+  ),
   logLevel: setting(logLevel, "The least severe messages that are logged.", "info"),
   tokenLifetime: setting(seconds(1, 604_800), "How long the A4C's tokens last.", 28_800),
   clockSkew: setting(

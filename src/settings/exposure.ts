@@ -3,11 +3,10 @@ import { isIPv6 } from "node:net";
 import { networkInterfaces } from "node:os";
 import { createSecureContext } from "node:tls";
 import { messageOf, SetupError } from "../errors.js";
-import { inNetworks, type Listener } from "../manager/endpoint-rule.js";
+import { inNetworks, isLoopback, type Listener, LOOPBACK } from "../net/endpoint-rule.js";
 import type { Settings } from "./definitions.js";
 import { readText } from "./files.js";
 
-export const LOOPBACK = ["127.0.0.0/8", "::1"];
 const WILDCARDS = ["0.0.0.0", "::"];
 
 export interface Exposure {
@@ -18,6 +17,7 @@ export interface Exposure {
   readonly address: string;
   readonly tls: { readonly cert: string; readonly key: string } | undefined;
   readonly proxies: readonly string[] | undefined;
+  readonly clientCertHeader: string | undefined;
 }
 
 function readTls({ tlsCert, tlsKey }: Settings): Exposure["tls"] {
@@ -36,7 +36,7 @@ export function exposureOf(settings: Settings): Exposure {
   const { host, port, publicUrl, trustProxy } = settings;
   const tls = readTls(settings);
   const isWildcard = inNetworks(host, WILDCARDS);
-  if (host !== "localhost" && !inNetworks(host, LOOPBACK) && !tls && !trustProxy) {
+  if (!isLoopback(host) && !tls && !trustProxy) {
     throw new SetupError(
       `Refusing to listen on ${host} without TLS. Give --tls-cert and --tls-key, or name the proxy that ends TLS with --trust-proxy.`,
     );
@@ -44,10 +44,19 @@ export function exposureOf(settings: Settings): Exposure {
   if (trustProxy && !publicUrl?.toLowerCase().startsWith("https:")) {
     throw new SetupError("Behind a proxy, give its https address as --public-url.");
   }
+  if (settings.clientCertHeader && !trustProxy) throw new SetupError("--client-cert-header needs --trust-proxy.");
   if (isWildcard && !publicUrl) throw new SetupError(`On ${host}, say with --public-url how clients reach the server.`);
   const local = isWildcard ? "127.0.0.1" : host;
   const address = `${tls ? "https" : "http"}://${isIPv6(local) ? `[${local}]` : local}:${port}`;
-  return { host, port, publicUrl: publicUrl ?? address, address, tls, proxies: trustProxy };
+  return {
+    host,
+    port,
+    publicUrl: publicUrl ?? address,
+    address,
+    tls,
+    proxies: trustProxy,
+    clientCertHeader: settings.clientCertHeader?.toLowerCase(),
+  };
 }
 
 export function listenerOf({ host, port }: Exposure): Listener {

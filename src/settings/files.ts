@@ -29,6 +29,11 @@ export function readText(file: string, bytes = readBytes(file)): string {
   }
 }
 
+/** The first line of a file. Passwords are never arguments, which other users of a machine can see. */
+export function passwordIn(file: string): string {
+  return readText(file).split(/\r?\n/, 1)[0] ?? "";
+}
+
 export type YamlPath = readonly PropertyKey[];
 
 /** A YAML or JSON file that can say on which line a value stands. Every scalar is read as text. */

@@ -98,7 +98,7 @@ describe("the command", () => {
       run(["call", "search", "-", "--soap12"], envelope("")),
       run(["call", "search", SORT]),
       run(["members", "list", "--json"]),
-      run(["token", "--vo", t.vo]),
+      run(["token", "get", "--vo", t.vo]),
     ]);
     expect(called).to.include({ status: 0, stdout: "<Found>provider-answered</Found>\n" });
     expect([denied.status, forbidden.status]).to.deep.equal([4, 4]);

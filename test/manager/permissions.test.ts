@@ -26,6 +26,18 @@ function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] }
     ChangePassword: ["operator", { oldPassword: "", newPassword: "" }],
     ListServices: ["member", { vo }],
     GetService: ["member", { vo, name: "search" }],
+    UpdateProfile: ["member", { vo }],
+    ChangeProfile: ["operator", {}],
+    IssueServiceToken: ["provider", absent],
+    RevokeServiceToken: ["provider", absent],
+    ListServiceTokens: ["provider", absent],
+    TrustMetadata: ["manager", absent],
+    RefreshMetadata: ["manager", absent],
+    DistrustMetadata: ["manager", absent],
+    ListMetadata: ["manager", { vo }],
+    ListKeys: ["manager", { vo }],
+    RotateKey: ["manager", { vo, purpose: "a4c" }],
+    RetireKey: ["manager", absent],
     ListRoles: ["member", { vo }],
     ListAllowedEndpoints: ["provider", { vo }],
     Authorize: ["provider", { vo, service: "absent", operation: "Sort", token: t.ada() }],
@@ -80,6 +92,7 @@ describe("permissions", () => {
     await t.operator.invoke("AddMember", { vo: t.vo, id: "sus@north.example", manager: true });
     await t.operator.invoke("SuspendMember", { vo: t.vo, id: "sus@north.example" });
     const operator = await server.account({ operator: true });
+    await t.operator.invoke("AddMember", { vo: t.vo, id: operator.username, issuer: "local" });
     const callers = {
       "no token": server.client(),
       "another VO's token": other.as(MAX),
@@ -103,7 +116,7 @@ describe("permissions", () => {
         if (!REFUSED.includes(code)) admitted.push(who);
       }
       const expected = least === "anyone" ? Object.keys(callers).slice(2) : KINDS.slice(KINDS.indexOf(least));
-      expect(admitted, name).to.deep.equal(name === "ChangePassword" ? ["another VO's manager", "operator"] : expected);
+      expect(admitted, name).to.deep.equal(name.startsWith("Change") ? ["another VO's manager", "operator"] : expected);
     }
   });
 

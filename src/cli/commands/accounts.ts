@@ -41,6 +41,7 @@ export function addAccountCommands(program: Command): void {
         username: (account) => account.username,
         name: (account) => account.name,
         identities: (account) => account.identities,
+        directory: (account) => account.fromDirectory,
         operator: (account) => account.operator,
         disabled: (account) => account.disabled,
       },

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { GuildhallClient } from "../../client/client.js";
 import { GuildhallError, SetupError } from "../../errors.js";
+import { orClear } from "../arguments.js";
 import {
   change,
   clientOptions,
@@ -11,7 +12,7 @@ import {
   withClient,
 } from "../connection.js";
 import { findLogin, keepLogin } from "../logins.js";
-import { print, properties, show } from "../output.js";
+import { properties, show } from "../output.js";
 import { askPassword } from "../password.js";
 
 async function login(username: string | undefined, options: MaybeInVo): Promise<void> {
@@ -65,18 +66,19 @@ export function addLoginCommands(program: Command): void {
       );
     });
 
-  remote(program, "token", "print a token for another program's calls", "token --vo greatplains > token.xml")
-    .option("--vo <vo>", "for calls in this VO")
-    .option("--audience <url>", "for this audience, such as a VO of another installation")
-    .action(async (options: MaybeInVo<{ audience?: string }>) => {
-      const { vo, audience } = options;
-      const token = await withClient(options, (client) => {
-        if (vo) return client.tokenFor(vo);
-        if (audience) return client.tokenForAudience(audience);
-        throw new SetupError("Say what the token is for, with --vo or --audience.");
-      });
-      if (!token) throw new GuildhallError("token-missing", "You are not logged in.");
-      print(options.json ? JSON.stringify({ token }) : token);
+  remote(
+    program,
+    "profile",
+    "change your own name and address, here and at home",
+    'profile --name "Ada King" --vo greatplains',
+  )
+    .option("--vo <vo>", "a VO of yours; needed unless your account is this installation's")
+    .option("--name <name>", "your name")
+    .option("--email <address>", "your e-mail address")
+    .action((options: MaybeInVo<{ name?: string; email?: string }>) => {
+      const { vo } = options;
+      const profile = { name: orClear(options.name), email: orClear(options.email) };
+      return vo ? change(options, "UpdateProfile", { vo, ...profile }) : change(options, "ChangeProfile", profile);
     });
 
   remote(program, "passwd", "change your password", "passwd").action(async (options: ConnectionOptions) => {

@@ -36,6 +36,8 @@ export function addServeCommands(program: Command): void {
     print(`Guildhall is at ${server.url}. Manage it with: guildhall COMMAND --data ${settings.data}`);
     await stopped;
     await server.stop();
+    // A download of metadata may still be under way.
+    process.exit();
   });
 
   withExamples(program.command("demo"), "demo", "demo --once")

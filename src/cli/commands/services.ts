@@ -1,11 +1,9 @@
 import { type Command, Option } from "commander";
 import type { Credentials } from "../../contracts/types.js";
-import { SetupError } from "../../errors.js";
-import { readText } from "../../settings/files.js";
 import { count, names, orClear, repeated } from "../arguments.js";
-import { change, invoke, type InVo, list, remoteInVo } from "../connection.js";
-import { readCertificateFile, readWsdl } from "../input-files.js";
-import { properties, show } from "../output.js";
+import { change, invoke, type InVo, list, type MaybeInVo, remote, remoteInVo } from "../connection.js";
+import { readCertificateFile, readClientCertificate, readWsdl } from "../input-files.js";
+import { print, properties, show } from "../output.js";
 import { askPassword } from "../password.js";
 
 interface RegisterOptions {
@@ -18,32 +16,37 @@ interface RegisterOptions {
   endpointCa?: string[];
   basicUser?: string;
   wssUser?: string;
-  clientCert?: string;
-  clientKey?: string;
+  agentCert?: string;
+  agentKey?: string;
+  pseudonyms?: boolean;
+  signReplies?: boolean;
+  role?: string[];
   credentials: boolean;
 }
 
 async function credentialsOf(options: RegisterOptions): Promise<Credentials | null | undefined> {
-  const { basicUser, wssUser, clientCert, clientKey } = options;
+  const { basicUser, wssUser, agentCert, agentKey } = options;
   if (!options.credentials) return null;
-  if (!clientCert !== !clientKey) throw new SetupError("Give both --client-cert and --client-key.");
-  if (!basicUser && !wssUser && !clientCert) return undefined;
+  if (!basicUser && !wssUser && !agentCert) return undefined;
   return {
     basic: basicUser ? { username: basicUser, password: await askPassword("The HTTP Basic password") } : undefined,
     usernameToken: wssUser
       ? { username: wssUser, password: await askPassword("The UsernameToken's password") }
       : undefined,
-    tls: clientCert && clientKey ? { certificate: readText(clientCert), key: readText(clientKey) } : undefined,
+    tls: agentCert ? await readClientCertificate(agentCert, agentKey) : undefined,
   };
 }
 
 async function register(name: string, options: InVo<RegisterOptions>): Promise<void> {
-  const { vo, endpoint, wsdl, release } = options;
+  const { vo, endpoint, wsdl, release, pseudonyms, signReplies } = options;
   await change(options, "RegisterService", {
     vo,
     name,
     endpoint,
     release,
+    pseudonyms,
+    signReplies,
+    roles: options.role,
     wsdl: wsdl === undefined ? undefined : wsdl === "" ? [] : await readWsdl(wsdl),
     provider: orClear(options.provider),
     description: orClear(options.description),
@@ -90,12 +93,17 @@ export function addServiceCommands(program: Command): void {
     .option("--provider <name>", "the provider that it belongs to")
     .option("--description <text>", "what it does")
     .option("--release <attributes>", "the callers' attributes that it gets", names)
+    .option("--pseudonyms", "give it a pseudonym in place of each member's id")
+    .option("--no-pseudonyms", "give it the ids again")
+    .option("--sign-replies", "sign its replies with the VO's key")
+    .option("--no-sign-replies", "leave them unsigned")
+    .option("--role <roles>", "the roles with which it calls other services (set by a manager)", names)
     .option("--timeout <seconds>", "how long it may take", (text) => text && count(text))
     .option("--endpoint-ca <file>", "the authority that signed its TLS certificate", repeated)
     .option("--basic-user <name>", "call it with HTTP Basic; the password is asked for")
     .option("--wss-user <name>", "call it with a UsernameToken; the password is asked for")
-    .option("--client-cert <file>", "call it with this TLS client certificate")
-    .option("--client-key <file>", "that certificate's key")
+    .option("--agent-cert <file>", "call it with this TLS client certificate, in PEM or PKCS#12")
+    .option("--agent-key <file>", "its key, if that is in another file")
     .option("--no-credentials", "remove its credentials")
     .action(register);
   named("suspend", "refuse all calls to a service")
@@ -106,6 +114,29 @@ export function addServiceCommands(program: Command): void {
   named("restore", "lift a suspension").action((name: string, options: InVo) =>
     change(options, "RestoreService", { vo: options.vo, name }),
   );
+  named("token", "issue the token with which a service calls others", " > service.xml")
+    .option("--days <n>", "how long it lasts; by default 30", count)
+    .action(async (name: string, options: InVo<{ days?: number }>) => {
+      const { id, expires, token } = await invoke(options, "IssueServiceToken", {
+        vo: options.vo,
+        name,
+        days: options.days,
+      });
+      print(options.json ? JSON.stringify({ id, expires, token }) : token);
+    });
+  named("tokens", "list a service's tokens").action((name: string, options: InVo) =>
+    list(
+      options,
+      "ListServiceTokens",
+      { vo: options.vo, name },
+      { id: (token) => token.id, expires: (token) => token.expires },
+    ),
+  );
+  named("revoke", "revoke a service's tokens")
+    .option("--id <id>", "only this one")
+    .action((name: string, options: InVo<{ id?: string }>) =>
+      change(options, "RevokeServiceToken", { vo: options.vo, name, id: options.id }),
+    );
   named("remove", "remove a service and its policies").action((name: string, options: InVo) =>
     change(options, "RemoveService", { vo: options.vo, name }),
   );
@@ -113,15 +144,19 @@ export function addServiceCommands(program: Command): void {
 
 export function addEndpointCommands(program: Command): void {
   const endpoints = program.command("endpoints").description("the operator's allow-list of endpoints");
+  const command = (usage: string, description: string, example: string): Command =>
+    remote(endpoints, usage, description, `endpoints ${example}`).option(
+      "--vo <vo>",
+      "the VO; without one, for the operator's own metadata",
+    );
   const entry = (verb: string, description: string): Command =>
-    remoteInVo(
-      endpoints,
+    command(
       `${verb} <url>`,
       description,
-      `endpoints ${verb} https://books.north.example/ --vo greatplains --provider library`,
+      `${verb} https://books.north.example/ --vo greatplains --provider library`,
     ).option("--provider <name>", "the provider; without one, the VO's managers");
 
-  remoteInVo(endpoints, "list", "list the entries", "endpoints list --vo greatplains").action((options: InVo) =>
+  command("list", "list the entries", "list --vo greatplains").action((options: MaybeInVo) =>
     list(
       options,
       "ListAllowedEndpoints",
@@ -135,11 +170,11 @@ export function addEndpointCommands(program: Command): void {
   );
   entry("allow", "allow endpoints under a URL")
     .option("--network <networks>", "where its host may resolve to; by default, public addresses only", names)
-    .action((url: string, options: InVo<{ provider?: string; network?: string[] }>) =>
+    .action((url: string, options: MaybeInVo<{ provider?: string; network?: string[] }>) =>
       change(options, "AllowEndpoint", { vo: options.vo, url, provider: options.provider, networks: options.network }),
     );
   entry("disallow", "remove an entry, and stop the calls that need it").action(
-    (url: string, options: InVo<{ provider?: string }>) =>
+    (url: string, options: MaybeInVo<{ provider?: string }>) =>
       change(options, "DisallowEndpoint", { vo: options.vo, url, provider: options.provider }),
   );
 }

@@ -7,7 +7,7 @@ import { checkMetadataDate, type Metadata, scanMetadata } from "../../saml/read-
 import type { Clock } from "../../wss/security-header.js";
 import { checkStrength } from "../../wss/signature.js";
 import { formatDateTime } from "../../xml/datatypes.js";
-import { time } from "../arguments.js";
+import { files, time } from "../arguments.js";
 import { withExamples } from "../connection.js";
 import { EXIT } from "../exit.js";
 import { inFile, readCertificateFile, readXmlFile } from "../input-files.js";
@@ -100,16 +100,11 @@ function inspect(file: string, options: InspectOptions): void {
   if (checks.some(({ result }) => result === "failed")) process.exitCode = EXIT.failed;
 }
 
-/** Keeps an empty value, as from an unset shell variable: dropping it would turn the signature check off. */
-function everyValue(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value];
-}
-
 export function addTrustInspect(trust: Command): void {
   const command = trust
     .command("inspect <file>")
     .description("check SAML metadata, as XML or base64, and list its entities; needs no server")
-    .option("--cert <pem>", "a certificate that may have signed it; without one, no signature is checked", everyValue)
+    .option("--cert <pem>", "a certificate that may have signed it; without one, no signature is checked", files)
     .option("--at <time>", "check the dates at this time instead of now", time)
     .option("--allow-legacy", "accept SHA-1, and RSA under 2048 bits")
     .option("--json", "print an array with one item per entity")

@@ -1,0 +1,68 @@
+import { randomUUID, type X509Certificate } from "node:crypto";
+import { GuildhallError } from "../errors.js";
+import type { Envelope } from "../soap/envelope.js";
+import type { Clock, Timestamp } from "../wss/security-header.js";
+import {
+  type HeldKey,
+  heldKey,
+  type KnownKeys,
+  type MessageSigner,
+  type SignedMessage,
+} from "../wss/signed-message.js";
+import type { XmlElement } from "../xml/tree.js";
+
+export interface Evidence {
+  readonly envelope: Envelope;
+  readonly signature: SignedMessage | undefined;
+  readonly timestamp: Timestamp | undefined;
+  /** The TLS client's certificate, and those that it sent along. */
+  readonly tlsChain: () => readonly X509Certificate[];
+}
+
+/** A signed message is taken, and remembered, for this long at most. */
+const MAX_MESSAGE_AGE_MS = 600_000;
+
+/** The private keys that the sender of one request has shown to hold. Without evidence, none. */
+export class Possession {
+  private coverage: Map<XmlElement, string> | undefined;
+
+  /** `requestId` tells this request from a copy of it, across the tries of its decision. */
+  constructor(
+    private readonly evidence?: Evidence,
+    readonly requestId: string = randomUUID(),
+  ) {}
+
+  get signature(): SignedMessage | undefined {
+    return this.evidence?.signature;
+  }
+
+  tlsKey(): HeldKey | undefined {
+    const chain = this.evidence?.tlsChain() ?? [];
+    return chain.length > 0 ? heldKey(chain) : undefined;
+  }
+
+  /** Who signed the message, if it is signed. It proves nothing until `covered` has passed too. */
+  signer(known: KnownKeys): MessageSigner | undefined {
+    return this.signature?.signer(known);
+  }
+
+  /** Checks the signature's digests, and that it covers the Body and the Timestamp. */
+  async covered(known: KnownKeys): Promise<ReadonlyMap<XmlElement, string>> {
+    if (!this.evidence?.signature) return new Map();
+    const { signature, envelope, timestamp } = this.evidence;
+    if (!timestamp) throw new GuildhallError("security-invalid", "The signed message lacks its wsu:Timestamp.");
+    const covered = (this.coverage ??= await signature.covered(known));
+    const bare = [envelope.body, timestamp.element].find((part) => !covered.has(part));
+    if (bare) throw new GuildhallError("security-invalid", `The message's signature does not cover its ${bare.local}.`);
+    return covered;
+  }
+
+  /** The last moment at which a copy of this signed message could be taken. */
+  freshUntil({ now, skewMs }: Clock): number {
+    const { created, expires = Infinity } = this.evidence?.timestamp ?? {};
+    if (created === undefined) throw new GuildhallError("security-invalid", "The Timestamp lacks its Created.");
+    const until = Math.min(expires, created + MAX_MESSAGE_AGE_MS) + skewMs;
+    if (now >= until) throw new GuildhallError("message-expired", "The message was signed too long ago.");
+    return until;
+  }
+}

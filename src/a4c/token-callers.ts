@@ -1,0 +1,84 @@
+import { GuildhallError } from "../errors.js";
+import type { Confirmation } from "../saml/assertion.js";
+import type { KeyHint } from "../wss/key-info.js";
+import { checkStrength } from "../wss/signature.js";
+import { type HeldKey, heldKey, type KnownKeys } from "../wss/signed-message.js";
+import { keyWeakness } from "../x509/certificate.js";
+import type { Possession } from "./possession.js";
+import type { Opened } from "./token-opener.js";
+import { checkToken, type TokenCase } from "./token-rules.js";
+import type { TrustedIssuer } from "./trust-store.js";
+
+export interface Accepted {
+  readonly issuer: TrustedIssuer;
+  readonly confirmation: Confirmation;
+  readonly known: KnownKeys;
+}
+
+/** A name is looked up among the issuer's known certificates only: anyone can make a certificate that bears it. */
+function keysNamedBy(hint: KeyHint, { known }: TrustedIssuer): HeldKey[] {
+  if (hint.kind === "chain") return hint.chain.length > 0 ? [heldKey(hint.chain)] : [];
+  if (hint.kind === "key") return [heldKey([], hint.publicKey)];
+  return hint.kind === "name" ? known.filter(hint.matches).map((certificate) => heldKey([certificate])) : [];
+}
+
+function accept(
+  opened: Opened,
+  issuer: TrustedIssuer,
+  base: Omit<TokenCase, keyof Opened>,
+  possession: Possession,
+): Accepted {
+  const { assertion, vouched, onlyVouched } = opened;
+  const confirmations = assertion.confirmations.filter(({ method }) => !onlyVouched || method === "sender-vouches");
+  const known = {
+    certificates: issuer.known,
+    assertion: { id: assertion.id, hints: confirmations.flatMap(({ keys }) => keys) },
+  };
+  const proves = ({ method, keys }: Confirmation): boolean => {
+    if (method !== "holder-of-key") return method === "sender-vouches" && vouched;
+    const held = [possession.signer(known)?.key, possession.tlsKey()];
+    const proved = keys
+      .flatMap((hint) => keysNamedBy(hint, issuer))
+      .find(({ id }) => held.some((key) => key?.id === id));
+    if (proved) checkStrength({ weakness: keyWeakness(proved.publicKey) }, issuer.legacy);
+    return proved !== undefined;
+  };
+  const audiences = [...(base.audiences ?? []), ...issuer.audiences];
+  const token = {
+    ...base,
+    ...opened,
+    assertion: { ...assertion, confirmations },
+    audiences,
+    legacy: issuer.legacy,
+    proves,
+  };
+  return { issuer, confirmation: checkToken(token), known };
+}
+
+/** The first of the token's issuers under whose rules `then` succeeds. If none, the last one's refusal. */
+export async function underFirstIssuer<T>(
+  opened: Opened,
+  base: Omit<TokenCase, keyof Opened>,
+  possession: Possession,
+  then: (accepted: Accepted) => Promise<T>,
+): Promise<T> {
+  let refusal: unknown = new Error("No issuer stands behind the token");
+  for (const issuer of opened.issuers) {
+    let accepted: Accepted;
+    try {
+      accepted = accept(opened, issuer, base, possession);
+    } catch (error) {
+      if (!(error instanceof GuildhallError)) throw error;
+      refusal = error;
+      continue;
+    }
+    try {
+      return await then(accepted);
+    } catch (error) {
+      // What a home says, or fails to say, is final.
+      if (!(error instanceof GuildhallError) || !["scope-refused", "token-invalid"].includes(error.code)) throw error;
+      refusal = error;
+    }
+  }
+  throw refusal;
+}

@@ -1,0 +1,90 @@
+// How a member's id relates to the issuers that the VO or the operator trusts.
+import { dnId } from "../a4c/certificate-callers.js";
+import { allIssuers } from "../a4c/issuers.js";
+import { allSources, entitiesNamed, entitiesWithScope } from "../a4c/metadata-store.js";
+import { mayAssert } from "../a4c/token-rules.js";
+import { type Identity, LOCAL_ISSUER } from "../contracts/types.js";
+import { atField, GuildhallError, quote } from "../errors.js";
+import { inScope } from "../saml/attributes.js";
+import { INSTALLATION } from "../store/database.js";
+import { formatDn, parseDn } from "../x509/dn.js";
+import type { ReadContext } from "./context.js";
+
+interface Entry {
+  readonly voId: string;
+  readonly entityId: string;
+  readonly scopes: readonly string[];
+  readonly authorities?: readonly string[];
+}
+
+export function issuerName({ site }: ReadContext, issuer: string): string {
+  return issuer === site.url ? LOCAL_ISSUER : issuer;
+}
+
+async function listedIssuers({ db, vo }: ReadContext): Promise<Entry[]> {
+  return [...(await allIssuers(db, vo.id)), ...(await allIssuers(db, INSTALLATION))];
+}
+
+export class MemberIssuers {
+  private constructor(
+    private readonly context: ReadContext,
+    private readonly entries: readonly Entry[],
+  ) {}
+
+  static async load(context: ReadContext, members: readonly Identity[]): Promise<MemberIssuers> {
+    const { db, vo } = context;
+    const sources = [...(await allSources(db, vo.id)), ...(await allSources(db, INSTALLATION))];
+    const entities = await entitiesNamed(db, [vo.id, INSTALLATION], [...new Set(members.map(({ issuer }) => issuer))]);
+    const fromMetadata = entities.map(({ voId, entityId, source, entity }) => {
+      const given = sources.find((each) => each.voId === voId && each.name === source)?.scopes ?? [];
+      return { voId, entityId, scopes: [...given, ...(entity.identityProvider?.scopes ?? [])] };
+    });
+    return new MemberIssuers(context, [...(await listedIssuers(context)), ...fromMetadata]);
+  }
+
+  /** As it is stored: under a certificate authority, the id is a distinguished name in its one spelling. */
+  identityOf({ id, issuer }: Identity): Identity {
+    const isDn = this.of(issuer).some(({ authorities }) => authorities?.length);
+    return { id: isDn ? atField("id", () => formatDn(parseDn(id))) : id, issuer: issuerName(this.context, issuer) };
+  }
+
+  /** Refuses an issuer that is not trusted, and returns any warning. */
+  checkNew({ id, issuer }: Identity): string[] {
+    if (issuer === LOCAL_ISSUER) return [];
+    const entries = this.of(issuer);
+    if (entries.length === 0) {
+      throw new GuildhallError("not-found", `The issuer ${quote(issuer)} is not trusted. Trust it first.`, {
+        field: "issuer",
+      });
+    }
+    const fits = entries.some(({ scopes, authorities }) => authorities?.length || mayAssert(scopes, id));
+    return fits ? [] : [`${id} is outside the scopes of ${issuer}, so tokens for it will be refused.`];
+  }
+
+  operatorVouches({ issuer }: Identity): boolean {
+    return issuer === LOCAL_ISSUER || this.of(issuer).some(({ voId }) => voId === INSTALLATION);
+  }
+
+  private of(issuer: string): Entry[] {
+    return this.entries.filter(({ entityId }) => entityId === issuer);
+  }
+}
+
+/** The only issuer that has the id's scope or, for a distinguished name, the only certificate authority. */
+export async function guessIssuer(context: ReadContext, id: string): Promise<string> {
+  const { db, vo } = context;
+  const isDn = dnId(id) !== undefined;
+  const listed = (await listedIssuers(context)).filter(({ scopes, authorities }) =>
+    isDn ? authorities?.length : inScope(id, scopes),
+  );
+  const scope = isDn ? undefined : id.split(/@(.*)/)[1];
+  const entities = scope ? await entitiesWithScope(db, [vo.id, INSTALLATION], scope) : [];
+  const [issuer, other] = new Set([...listed, ...entities].map(({ entityId }) => entityId));
+  if (issuer && !other) return issuer;
+  throw new GuildhallError(
+    "request-invalid",
+    `${issuer ? "Several trusted issuers fit" : "No trusted issuer fits"} ${quote(id)}. ` +
+      `Name the issuer, or "${LOCAL_ISSUER}" for an account of this installation.`,
+    { field: "issuer" },
+  );
+}
