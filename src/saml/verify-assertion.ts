@@ -46,6 +46,6 @@ export function verifyAssertion(token: XmlElement, keys: readonly VerificationKe
       ? { ...outer, element: contentOf(outer.element) }
       : verifyOwnSignature(content, keys, limits);
   const assertion = readAssertion(element);
-  if (content !== token) checkSameIssuer(token, assertion.issuer);
+  if (outer) checkSameIssuer(outer.element, assertion.issuer);
   return { assertion, signer, destination: outer && attribute(outer.element, "Destination") };
 }

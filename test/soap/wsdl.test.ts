@@ -50,6 +50,7 @@ describe("WSDLs", () => {
         fetched.push(await text(location!.replace(url, address)));
     }
     expect(fetched).to.have.length(3);
+    expect(fetched[0]).to.include("HttpsToken");
     expect(fetched[0]).to.include(`location="${service}"`).and.not.include("127.0.0.1");
     expect(fetched[2]).to.include('name="Book"').and.not.include("UTF-16");
 
@@ -59,6 +60,25 @@ describe("WSDLs", () => {
       id: String(headers["guildhall-decision-id"]),
     });
     expect(JSON.parse(items[0]!.facts).address).to.equal("198.51.100.7");
+  });
+
+  it("carry our security policy, in place of the provider's own", async () => {
+    const SP = "http://schemas.xmlsoap.org/ws/2005/07/securitypolicy";
+    const own = `<Policy xmlns="http://www.w3.org/ns/ws-policy"><KerberosToken xmlns="${SP}"/></Policy>`;
+    const content = BOOKS_WSDL.replace("<soap:binding", `${own}$&`);
+    await t.operator.invoke("RegisterService", {
+      vo: t.vo,
+      name: "guarded",
+      endpoint: t.provider.url,
+      wsdl: [{ location: "b", content }],
+    });
+    for (const url of [`${t.audience}/services/guarded`, `${t.server.url}/soap/manager`]) {
+      const wsdl = await text(`${url}?wsdl`);
+      expect(wsdl)
+        .to.match(/binding name=[^>]*>\s*<wsp:PolicyReference [^>]*URI="#GuildhallSecurity"/)
+        .and.include('wsu:Id="GuildhallSecurity"');
+      expect(wsdl).to.include("WssSamlV20Token11").and.not.include("Kerberos").and.not.include("HttpsToken");
+    }
   });
 
   it("are refused when an import is missing, or they are no WSDL", async () => {

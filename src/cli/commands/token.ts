@@ -10,7 +10,7 @@ import { files, time } from "../arguments.js";
 import { type MaybeInVo, remote, withClient, withExamples } from "../connection.js";
 import { EXIT } from "../exit.js";
 import { inFile, readCertificateFile } from "../input-files.js";
-import { print, properties, show } from "../output.js";
+import { note, print, properties, show } from "../output.js";
 
 interface InspectOptions {
   readonly cert: string[];
@@ -56,7 +56,9 @@ function inspect(file: string, options: InspectOptions): void {
   const keys = verificationKeys(options.cert.flatMap(readCertificateFile));
   const trust = { keys, legacy: options.allowLegacy ?? false, now: options.at?.getTime() ?? Date.now() };
   const inspection = inFile(file, () => {
-    const { element } = extractToken(readText(file));
+    const { element, ignored } = extractToken(readText(file));
+    if (ignored > 0)
+      note(`warning: the Response also holds ${ignored} unsigned assertion(s). Send only the signed one.`);
     if (isEncrypted(contentOf(element))) {
       throw new GuildhallError(
         "token-unsupported",
