@@ -15,7 +15,7 @@ import { Decider } from "./manager/decision.js";
 import { directoryAccount } from "./manager/directory-accounts.js";
 import { SERVICE_TOKENS } from "./manager/service-tokens.js";
 import { type OperatorToken, operatorToken } from "./manager/token-service.js";
-import { keepUp } from "./manager/upkeep.js";
+import { chores } from "./manager/upkeep.js";
 import { ROLES, VOS } from "./manager/vo.js";
 import { ATTACHMENTS } from "./policy/attachments.js";
 import { MEMBERS } from "./registry/members.js";
@@ -121,8 +121,8 @@ export class Server {
     return operatorToken(this.installation, last);
   }
 
-  keepUp(): Promise<void> {
-    return keepUp(this.installation, (message) => this.logger.warn(message));
+  chores(): ReturnType<typeof chores> {
+    return chores(this.installation, (message) => this.logger.warn(message));
   }
 
   /** Lets the calls under way finish first. */

@@ -17,7 +17,7 @@ import { localIdentity, type LocalTokens, profileOf } from "./local-tokens.js";
 import type { Passwords } from "./passwords.js";
 import type { Peers } from "./peers.js";
 import type { Possession } from "./possession.js";
-import { underFirstIssuer } from "./token-callers.js";
+import { operatorAgrees, underFirstIssuer } from "./token-callers.js";
 import { type OpenerParts, TokenOpener } from "./token-opener.js";
 import { caseAt, checkScope, checkToken, claimIdentity, idOf, subjectOf, validAttributes } from "./token-rules.js";
 import { TrustStore, untrusted } from "./trust-store.js";
@@ -104,42 +104,39 @@ export class Authenticator {
       token,
     );
     const { assertion, signer } = opened;
+    const base = caseAt(site, venue, limits.clockSkewMs);
 
-    return underFirstIssuer(
-      opened,
-      caseAt(site, venue, limits.clockSkewMs),
-      possession,
-      async ({ issuer, confirmation, known }) => {
-        await this.checkMessage(possession, known, issuer.legacy, now);
-        const attributes = validAttributes(await queries.complete(facts, issuer, assertion, venue), issuer);
-        const subject = idOf(assertion, attributes, issuer);
-        // Only a peer can say that a token's principal has other identities.
-        const id = issuer.peer
-          ? checkScope(issuer.scopes, claimedIdentity ?? subject)
-          : claimIdentity([subject], subject, claimedIdentity);
-        const home = issuer.peer
-          ? await peers.confirm(facts, { issuer, token, assertion, identity: id }, vo?.id, now)
-          : undefined;
-        if (assertion.oneTimeUse) {
-          await spend(
-            db,
-            "one-time token",
-            [signer.keyId, assertion.id],
-            endOf(assertion) + limits.clockSkewMs,
-            possession.requestId,
-          );
-        }
-        return {
-          identity: { issuer: issuer.entityId, id },
-          vouchedBy: issuer.voId,
-          method: confirmation.method,
-          linked: id === subject ? [] : [{ issuer: issuer.entityId, id: subject }],
-          attributes: id === subject ? attributes : new Map(),
-          assertion,
-          home,
-        };
-      },
-    );
+    return underFirstIssuer(opened, base, possession, async ({ issuer, confirmation, known }) => {
+      await this.checkMessage(possession, known, issuer.legacy, now);
+      const attributes = validAttributes(await queries.complete(facts, issuer, assertion, venue), issuer);
+      const subject = idOf(assertion, attributes, issuer);
+      // Only a peer can say that a token's principal has other identities.
+      const id = issuer.peer
+        ? checkScope(issuer.scopes, claimedIdentity ?? subject)
+        : claimIdentity([subject], subject, claimedIdentity);
+      const home = issuer.peer
+        ? await peers.confirm(facts, { issuer, token, assertion, identity: id }, vo?.id, now)
+        : undefined;
+      if (assertion.oneTimeUse) {
+        await spend(
+          db,
+          "one-time token",
+          [signer.keyId, assertion.id],
+          endOf(assertion) + limits.clockSkewMs,
+          possession.requestId,
+        );
+      }
+      return {
+        identity: { issuer: issuer.entityId, id },
+        vouchedBy:
+          issuer.voId === INSTALLATION || operatorAgrees(opened, base, possession, id) ? INSTALLATION : issuer.voId,
+        method: confirmation.method,
+        linked: id === subject ? [] : [{ issuer: issuer.entityId, id: subject }],
+        attributes: id === subject ? attributes : new Map(),
+        assertion,
+        home,
+      };
+    });
   }
 
   private async byCertificate(

@@ -26,18 +26,23 @@ export class Decrypter {
   ) {}
 
   /** Tries the encryption keys of `owners`: a VO, the installation, or both. */
-  async decrypt(facts: Facts, ciphertext: Ciphertext, owners: readonly string[], now: number): Promise<PresentedToken> {
-    const rings = await Promise.all(owners.map((owner) => this.keys.ring(facts, owner, "encryption")));
-    const keys = rings.flatMap((ring) => ring.valid(now));
+  async decrypt(
+    facts: Facts,
+    ciphertext: Ciphertext,
+    owners: readonly string[],
+    now: number,
+  ): Promise<PresentedToken & { owner: string }> {
+    const rings = await Promise.all(
+      owners.map(async (owner) => ({ owner, ring: await this.keys.ring(facts, owner, "encryption") })),
+    );
+    const keys = rings.flatMap(({ owner, ring }) => ring.valid(now).map((key) => ({ ...key, owner })));
     const name = hash("sha256", ciphertext.forms.join(), "base64");
     const cached = this.opened.get(name);
-    if (cached && keys.some(({ id }) => id === cached.keyId))
-      return parsePlaintext(ciphertext, cached.plain, this.limits);
-    for (const { id, privateKey } of keys) {
-      const plain = decryptWith(ciphertext, privateKey);
+    for (const { id, privateKey, owner } of cached ? keys.filter((key) => key.id === cached.keyId) : keys) {
+      const plain = cached?.plain ?? decryptWith(ciphertext, privateKey);
       if (plain === undefined) continue;
-      this.opened.set(name, { keyId: id, plain: detached(plain) }, { size: plain.length + 1 });
-      return parsePlaintext(ciphertext, plain, this.limits);
+      if (!cached) this.opened.set(name, { keyId: id, plain: detached(plain) }, { size: plain.length + 1 });
+      return { ...parsePlaintext(ciphertext, plain, this.limits), owner };
     }
     throw undecryptable("None of our keys opens it.");
   }

@@ -95,6 +95,12 @@ export class KeyStore {
     return rows;
   }
 
+  /** For the keys that a VO needs only once it uses a feature. */
+  async ensure(transaction: Transaction, vo: { id: string; name: string }, purpose: KeyPurpose): Promise<void> {
+    if (!(await transaction.db.existsBy(SIGNING_KEYS, { voId: vo.id, purpose })))
+      await this.create(transaction, vo, [purpose]);
+  }
+
   /** The installation's own keys, made on first start. */
   async ensureInstallationKeys(transaction: Transaction): Promise<void> {
     if (await transaction.db.existsBy(SIGNING_KEYS, { voId: INSTALLATION })) return;

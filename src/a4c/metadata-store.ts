@@ -126,17 +126,19 @@ export function entityFact(facts: Facts, voId: string, entityId: string): Promis
 /** Takes one source that is due, and puts its next try off, so that only one node fetches it. */
 export async function claimDueSource(
   db: Db,
+  setByOperator: boolean,
   retryMinutes: number,
 ): Promise<{ voId: string; name: string } | undefined> {
   const [row] = await db.query<{ voId: string; name: string }[]>(
     `WITH due AS (
-       SELECT vo_id, name FROM metadata_source WHERE next_refresh <= now() ORDER BY next_refresh LIMIT 1 FOR UPDATE SKIP LOCKED
+       SELECT vo_id, name FROM metadata_source WHERE next_refresh <= now() AND set_by_operator = $2
+       ORDER BY next_refresh LIMIT 1 FOR UPDATE SKIP LOCKED
      ), claimed AS (
-       UPDATE metadata_source s SET next_refresh = now() + make_interval(mins => least($1, s.refresh_minutes))
+       UPDATE metadata_source s SET next_refresh = now() + make_interval(mins => $1)
        FROM due WHERE (s.vo_id, s.name) = (due.vo_id, due.name)
      )
      SELECT vo_id AS "voId", name FROM due`,
-    [retryMinutes],
+    [retryMinutes, setByOperator],
   );
   return row;
 }

@@ -1,5 +1,6 @@
 import { randomUUID, type X509Certificate } from "node:crypto";
-import { GuildhallError } from "../errors.js";
+import { GuildhallError, quote } from "../errors.js";
+import { isAddressingHeader } from "../soap/addressing.js";
 import type { Envelope } from "../soap/envelope.js";
 import type { Clock, Timestamp } from "../wss/security-header.js";
 import {
@@ -9,12 +10,14 @@ import {
   type MessageSigner,
   type SignedMessage,
 } from "../wss/signed-message.js";
-import type { XmlElement } from "../xml/tree.js";
+import { trimmedText, type XmlElement } from "../xml/tree.js";
 
 export interface Evidence {
   readonly envelope: Envelope;
   readonly signature: SignedMessage | undefined;
   readonly timestamp: Timestamp | undefined;
+  /** The public URL of the endpoint that was called. */
+  readonly endpoint: string;
   /** The TLS client's certificate, and those that it sent along. */
   readonly tlsChain: () => readonly X509Certificate[];
 }
@@ -49,11 +52,21 @@ export class Possession {
   /** Checks the signature's digests, and that it covers the Body and the Timestamp. */
   async covered(known: KnownKeys): Promise<ReadonlyMap<XmlElement, string>> {
     if (!this.evidence?.signature) return new Map();
-    const { signature, envelope, timestamp } = this.evidence;
+    const { signature, envelope, timestamp, endpoint } = this.evidence;
     if (!timestamp) throw new GuildhallError("security-invalid", "The signed message lacks its wsu:Timestamp.");
     const covered = (this.coverage ??= await signature.covered(known));
     const bare = [envelope.body, timestamp.element].find((part) => !covered.has(part));
     if (bare) throw new GuildhallError("security-invalid", `The message's signature does not cover its ${bare.local}.`);
+    // A certificate has no audience, so this is all that keeps another recipient from passing the message on to us.
+    const to = envelope.headerBlocks.find(
+      (block) => isAddressingHeader(block) && block.local === "To" && covered.has(block),
+    );
+    if (to && URL.parse(trimmedText(to))?.href.replace(/\/$/, "") !== endpoint) {
+      throw new GuildhallError(
+        "audience-mismatch",
+        `The message is signed for ${quote(trimmedText(to))}, not for ${endpoint}.`,
+      );
+    }
     return covered;
   }
 

@@ -1,12 +1,13 @@
 import { GuildhallError } from "../errors.js";
 import type { Confirmation } from "../saml/assertion.js";
+import { INSTALLATION } from "../store/database.js";
 import type { KeyHint } from "../wss/key-info.js";
 import { checkStrength } from "../wss/signature.js";
 import { type HeldKey, heldKey, type KnownKeys } from "../wss/signed-message.js";
 import { keyWeakness } from "../x509/certificate.js";
 import type { Possession } from "./possession.js";
 import type { Opened } from "./token-opener.js";
-import { checkToken, type TokenCase } from "./token-rules.js";
+import { checkToken, idOf, type TokenCase, validAttributes } from "./token-rules.js";
 import type { TrustedIssuer } from "./trust-store.js";
 
 export interface Accepted {
@@ -55,7 +56,30 @@ function accept(
   return { issuer, confirmation: checkToken(token), known };
 }
 
-/** The first of the token's issuers under whose rules `then` succeeds. If none, the last one's refusal. */
+/** Whether the operator's own entries would take the token too, for the same id. */
+export function operatorAgrees(
+  opened: Opened,
+  base: Omit<TokenCase, keyof Opened>,
+  possession: Possession,
+  id: string,
+): boolean {
+  const { assertion, issuers } = opened;
+  return issuers.some((issuer) => {
+    if (issuer.voId !== INSTALLATION || issuer.peer) return false;
+    try {
+      accept(opened, issuer, base, possession);
+      return idOf(assertion, validAttributes(assertion.attributes, issuer), issuer) === id;
+    } catch (error) {
+      if (error instanceof GuildhallError) return false;
+      throw error;
+    }
+  });
+}
+
+/**
+ * The first of the token's issuers under whose rules `then` succeeds or, if none, the last one's refusal. Where the VO
+ * has entries of its own for the key, only those are tried: they may be stricter than the operator's.
+ */
 export async function underFirstIssuer<T>(
   opened: Opened,
   base: Omit<TokenCase, keyof Opened>,
@@ -63,7 +87,8 @@ export async function underFirstIssuer<T>(
   then: (accepted: Accepted) => Promise<T>,
 ): Promise<T> {
   let refusal: unknown = new Error("No issuer stands behind the token");
-  for (const issuer of opened.issuers) {
+  const own = opened.issuers.filter(({ voId }) => voId !== INSTALLATION);
+  for (const issuer of own.length > 0 ? own : opened.issuers) {
     let accepted: Accepted;
     try {
       accepted = accept(opened, issuer, base, possession);

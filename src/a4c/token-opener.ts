@@ -127,9 +127,10 @@ export class TokenOpener {
           )
         : undefined;
     const ciphertext = readCiphertext(contentOf(outer?.element ?? token));
-    const outerSigners = outer
-      ? signedBy(candidates, outer.signer)
-      : ((await this.vouching(this.trust.listed, token))?.issuers ?? []);
+    const envelope = outer
+      ? { ...outer, issuers: signedBy(candidates, outer.signer) }
+      : await this.vouching(this.trust.listed, token);
+    const outerSigners = envelope?.issuers.filter(({ legacy }) => legacy || !envelope.signer.weakness) ?? [];
     const owners = ciphertext.isCbc ? this.cbcOwners(outerSigners) : this.trust.levels.map(({ voId }) => voId);
 
     try {
@@ -146,7 +147,10 @@ export class TokenOpener {
             }
           : await this.openPlain(plain, token);
       if (outer) checkSameIssuer(outer.element, opened.assertion.issuer);
-      const issuers = opened.issuers.filter(({ allowCbc }) => allowCbc || !ciphertext.isCbc || outerSigners.length > 0);
+      // All VOs share the installation's key. Under a VO's own rules, its manager could read the others' tokens.
+      const issuers = opened.issuers
+        .filter(({ voId }) => plain.owner !== INSTALLATION || voId === INSTALLATION)
+        .filter(({ allowCbc }) => allowCbc || !ciphertext.isCbc || outerSigners.length > 0);
       if (issuers.length === 0) throw undecryptable();
       return { ...opened, issuers, destination: outer && attribute(outer.element, "Destination") };
     } catch (error) {

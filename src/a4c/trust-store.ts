@@ -1,6 +1,6 @@
 // The issuers that count at one place, ready for use.
 import type { X509Certificate } from "node:crypto";
-import { MAX_URI_LENGTH } from "../contracts/types.js";
+import { LOCAL_ISSUER, MAX_URI_LENGTH, SERVICE_ISSUER } from "../contracts/types.js";
 import { GuildhallError, quote } from "../errors.js";
 import { INSTALLATION } from "../store/database.js";
 import type { Facts } from "../store/facts.js";
@@ -99,10 +99,13 @@ export class TrustStore {
   async named(entityId: string, now: number): Promise<TrustedIssuer[]> {
     const found: TrustedIssuer[] = [];
     let lapsed: string | undefined;
+    if (entityId === LOCAL_ISSUER || entityId === SERVICE_ISSUER) throw untrusted(entityId);
+    // Metadata is written by others, who must not take the name under which a certificate authority's members are listed.
+    const isAuthority = this.levels.some(({ issuers }) => issuers.get(entityId)?.authorities);
     for (const { voId, issuers, sources } of entityId.length > MAX_URI_LENGTH ? [] : this.levels) {
       const listed = issuers.get(entityId);
       if (listed) found.push(listed);
-      for (const row of sources.size > 0 ? await entityFact(this.facts, voId, entityId) : []) {
+      for (const row of sources.size > 0 && !isAuthority ? await entityFact(this.facts, voId, entityId) : []) {
         const source = sources.get(row.source);
         if (source && now < Math.min(source.validUntil?.getTime() ?? Infinity, row.entity.validUntil ?? Infinity)) {
           found.push(fromEntity(row, source));

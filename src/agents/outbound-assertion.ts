@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { OUTBOUND_ATTRIBUTES } from "../contracts/outbound.js";
 import type { Site } from "../contracts/site.js";
-import { LOCAL_ISSUER, SERVICE_ISSUER } from "../contracts/types.js";
+import { LOCAL_ISSUER } from "../contracts/types.js";
 import type { Permit } from "../manager/authorize.js";
 import { type NameId, PERSISTENT } from "../saml/assertion.js";
 import { onwardRestriction } from "../saml/conditions.js";
@@ -33,7 +33,6 @@ export class OutboundAssertions {
 
   for(permit: Permit, key: SigningKey, now: number): Markup {
     const { vo, service, caller, roles } = permit;
-    const { id, issuer } = caller.identity;
     const proxyRestriction = onwardRestriction(caller.assertion?.proxyRestriction, service.endpoint);
     const attributes: [string, readonly string[]][] = [
       [OUTBOUND_ATTRIBUTES.vo, [vo.name]],
@@ -45,21 +44,14 @@ export class OutboundAssertions {
       if (values) attributes.push([name, values]);
     }
 
-    const content = JSON.stringify([
-      vo.id,
-      service.endpoint,
-      service.pseudonyms && [service.provider, service.name],
-      issuer,
-      id,
-      attributes,
-      proxyRestriction,
-    ]);
+    const subject = this.subjectOf(permit);
+    const content = JSON.stringify([vo.id, service.endpoint, subject, attributes, proxyRestriction]);
     const known = this.issued.get(content);
     if (known?.key === key && Math.abs(now - known.issued) < REUSE_MS) return known.markup;
     const { markup } = issueAssertion(
       {
         issuer: this.site.vo(vo.name),
-        subject: this.subjectOf(permit),
+        subject,
         audience: service.endpoint,
         notBefore: now,
         notOnOrAfter: now + LIFETIME_MS,
@@ -73,9 +65,16 @@ export class OutboundAssertions {
     return reusable.markup;
   }
 
-  private subjectOf({ vo, service, caller }: Permit): NameId {
+  private subjectOf({ vo, service, caller, participant }: Permit): NameId {
     const { id, issuer } = caller.identity;
-    if (issuer === SERVICE_ISSUER) return { value: id, qualifier: this.site.services(vo.name) };
+    if ("endpoint" in participant) {
+      // With its provider, so that a manager cannot pass for a provider's service by making one of the same name.
+      const { provider } = participant;
+      return {
+        value: id,
+        qualifier: provider ? `${this.site.vo(vo.name)}/providers/${provider}` : this.site.services(vo.name),
+      };
+    }
     if (!service.pseudonyms) return { value: id, qualifier: issuer === LOCAL_ISSUER ? this.site.url : issuer };
     // The same at every call, and different for every service, so that no two providers can match their users.
     const value = this.box.pseudonym("pairwise", vo.id, service.provider ?? "", service.name, issuer, id);

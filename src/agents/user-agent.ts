@@ -70,10 +70,14 @@ export class UserAgent {
       action: message.actions[0] ?? addressing?.action ?? operation.actions?.[0] ?? "",
       attachments: message.attachments,
     });
+    // Not the key of our assertions: a reply holds whatever its provider wrote.
+    const signWith = service.signReplies
+      ? (await a4c.keys.ring(decision.facts, vo.id, "reply")).signing(decision.now)
+      : undefined;
     const expected = {
       addressing,
       replyAction: operation.replyAction,
-      signWith: service.signReplies ? signing : undefined,
+      signWith,
     };
     return () =>
       this.agentFor(service, allowList).call(outgoing, (response) => readProviderReply(response, expected, limits));

@@ -8,7 +8,7 @@ import { extractToken } from "../saml/extract-token.js";
 import { readAssertion } from "../saml/read-assertion.js";
 import { messagesOf } from "../soap/contract.js";
 import { writeEnvelope } from "../soap/envelope.js";
-import { GUILDHALL } from "../soap/namespaces.js";
+import { GUILDHALL, WSA } from "../soap/namespaces.js";
 import { embeddedXml, readElement, writeElement } from "../soap/schema.js";
 import { SOAP11, SOAP12, type SoapVersion } from "../soap/version.js";
 import { writeUsernameToken } from "../wss/security-header.js";
@@ -16,7 +16,7 @@ import { type MessageKey, signMessage } from "../wss/sign-message.js";
 import { readStatus, type RequestType, TRUST_ACTIONS, writeTrustRequest } from "../wss/trust.js";
 import type { KeyPair } from "../x509/key-pair.js";
 import { is, type XmlElement } from "../xml/tree.js";
-import { type Content, type Markup, standalone } from "../xml/write.js";
+import { type Content, type Markup, standalone, xml } from "../xml/write.js";
 import { ConnectionError } from "./errors.js";
 import { assertionOf, callerHeaders } from "./security.js";
 import { checkProtected, type SoapReply, type TlsOptions, Transport } from "./transport.js";
@@ -45,6 +45,13 @@ export interface CallResult {
 
 export type ListName = { [N in OperationName]: Result<N> extends Page<unknown> ? N : never }[OperationName];
 export type ItemOf<N extends ListName> = Result<N> extends Page<infer Item> ? Item : never;
+
+interface SoapRequest {
+  readonly version: SoapVersion;
+  readonly action: string;
+  readonly credential: Markup | undefined;
+  readonly body: Content;
+}
 
 function firstChild({ children: [first] }: SoapReply): XmlElement {
   if (!first) throw new ConnectionError("The server's reply is empty.");
@@ -134,17 +141,9 @@ export class GuildhallClient {
   async call(vo: string, service: string, body: string, options: CallOptions = {}): Promise<CallResult> {
     const version = options.soapVersion === "1.2" ? SOAP12 : SOAP11;
     const token = await this.tokenFor(vo);
-    const envelope = await this.envelope(
-      version,
-      token === undefined ? undefined : assertionOf(token),
-      embeddedXml.write(body),
-    );
-    const { children, source, decisionId } = await this.transport.post(
-      this.site.service(vo, service),
-      version,
-      options.action ?? "",
-      envelope,
-    );
+    const credential = token === undefined ? undefined : assertionOf(token);
+    const request = { version, action: options.action ?? "", credential, body: embeddedXml.write(body) };
+    const { children, source, decisionId } = await this.send(this.site.service(vo, service), request);
     return { body: children.map((child) => standalone(child, source)).join("\n"), decisionId };
   }
 
@@ -164,22 +163,19 @@ export class GuildhallClient {
     return this.post("a4c", TRUST_ACTIONS[type].action, credential, writeTrustRequest(type, request));
   }
 
-  private async post(
-    contract: string,
-    action: string,
-    credential: Markup | undefined,
-    body: Content,
-  ): Promise<SoapReply> {
-    return this.transport.post(
-      this.site.endpoint(contract),
-      SOAP11,
-      action,
-      await this.envelope(SOAP11, credential, body),
-    );
+  private post(contract: string, action: string, credential: Markup | undefined, body: Content): Promise<SoapReply> {
+    return this.send(this.site.endpoint(contract), { version: SOAP11, action, credential, body });
   }
 
-  private async envelope(version: SoapVersion, credential: Markup | undefined, body: Content): Promise<string> {
-    const envelope = writeEnvelope(version, callerHeaders(credential, this.identity), body);
-    return this.key ? signMessage(envelope, this.key, DEFAULT_LIMITS, credential) : envelope;
+  private async send(url: string, { version, action, credential, body }: SoapRequest): Promise<SoapReply> {
+    // A signed message names its recipient, so that it is no good anywhere else.
+    const to = this.key ? [xml`<wsa:To xmlns:wsa="${WSA}">${url}</wsa:To>`] : [];
+    const envelope = writeEnvelope(version, [...callerHeaders(credential, this.identity), ...to], body);
+    return this.transport.post(
+      url,
+      version,
+      action,
+      this.key ? await signMessage(envelope, this.key, DEFAULT_LIMITS, credential) : envelope,
+    );
   }
 }

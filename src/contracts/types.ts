@@ -85,7 +85,7 @@ export const MetadataSource = complex("MetadataSource", {
 });
 export type MetadataSource = Infer<typeof MetadataSource>;
 
-export const KeyPurpose = enumeration("KeyPurpose", ["a4c", "outbound", "service", "encryption"]);
+export const KeyPurpose = enumeration("KeyPurpose", ["a4c", "outbound", "service", "reply", "encryption"]);
 export type KeyPurpose = Infer<typeof KeyPurpose>;
 
 export const Key = complex("Key", {

@@ -86,7 +86,7 @@ function dispatchOperation(installation: Installation, request: FilteredRequest,
 async function dispatch(installation: Installation, contract: Contract, exchange: Exchange): Promise<Dispatched> {
   const { site, limits } = installation;
   const actors = [site.url, site.endpoint(contract.name)];
-  const request = await exchange.filter(limits, actors);
+  const request = await exchange.filter(limits, site.endpoint(contract.name), actors);
   const { envelope } = request;
   checkUnderstood(
     envelope,

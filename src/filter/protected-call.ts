@@ -21,7 +21,8 @@ export async function protectedCall(
 ): Promise<Reply> {
   const { site, limits, decider } = installation;
   const { service } = path;
-  const filtered = await held(exchange.filter(limits, [site.url, site.vo(path.vo), site.service(path.vo, service)]));
+  const endpoint = site.service(path.vo, service);
+  const filtered = await held(exchange.filter(limits, endpoint, [site.url, site.vo(path.vo), endpoint]));
 
   const { decisionId, value } = await decider.settle(
     { kind: "call", action: "Call", target: service },
@@ -43,7 +44,8 @@ export async function protectedCall(
 
   try {
     const { permit, forward } = value;
-    if (permit.caller.home) await syncFromHome(installation, permit.vo, permit.caller, permit.member);
+    const { vo, caller, participant } = permit;
+    if (caller.home && "issuer" in participant) await syncFromHome(installation, vo, caller, participant);
     return withDecisionId(await forward(), decisionId);
   } catch (error) {
     throw asRefusal(error).with({ decisionId });

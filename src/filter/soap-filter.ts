@@ -46,7 +46,7 @@ export class Exchange {
   }
 
   /** `actors` are the names, beside SOAP's own, by which a header may be addressed to us. */
-  async filter(limits: Limits, actors: readonly string[]): Promise<FilteredRequest> {
+  async filter(limits: Limits, endpoint: string, actors: readonly string[]): Promise<FilteredRequest> {
     const message = await readMessage(this.http.stream, this.http.headers, limits, this.http.memory.take);
     const reader = new EnvelopeReader(message.text, limits);
     const envelope = await reader.readInTurns().finally(() => (this.version = reader.version ?? this.version));
@@ -59,18 +59,18 @@ export class Exchange {
       envelope,
       addressing,
       actions: addressing?.action ? [...message.actions, addressing.action] : message.actions,
-      credential: this.credentialIn(envelope, security, limits),
+      credential: this.credentialIn(envelope, security, limits, endpoint),
     };
   }
 
-  private credentialIn(envelope: Envelope, security: SecurityHeader, limits: Limits): Credential {
+  private credentialIn(envelope: Envelope, security: SecurityHeader, limits: Limits, endpoint: string): Credential {
     const { address, tlsChain, isProtected } = this.http;
     const token = findToken(envelope, security);
     const usernameToken = token ? undefined : security.usernameToken();
     if (usernameToken && !isProtected)
       throw new GuildhallError("token-unsupported", "A password is taken only over TLS.");
     const signature = SignedMessage.find(envelope, security, limits);
-    const possession = new Possession({ envelope, signature, timestamp: security.timestamp(), tlsChain });
+    const possession = new Possession({ envelope, signature, timestamp: security.timestamp(), endpoint, tlsChain });
     return { token, usernameToken, claimedIdentity: readClaimedIdentity(envelope), possession, address };
   }
 

@@ -31,8 +31,8 @@ export interface Permit {
   readonly service: ServiceRow;
   readonly operation: NamedOperation;
   readonly caller: Authenticated;
-  /** Undefined if the caller is a service. */
-  readonly member: MemberRow | undefined;
+  /** The caller in the Registry: a member, or a service. */
+  readonly participant: MemberRow | ServiceRow;
   /** With those inherited. */
   readonly roles: readonly string[];
 }
@@ -67,7 +67,7 @@ async function admitCaller(
   installation: Installation,
   decision: Decision,
   { vo, service, credential }: Call,
-): Promise<{ caller: Authenticated; participant: MemberRow | ServiceRow; member?: MemberRow }> {
+): Promise<{ caller: Authenticated; participant: MemberRow | ServiceRow }> {
   const { a4c, site } = installation;
   const { facts, now } = decision;
   const { token } = credential;
@@ -77,10 +77,7 @@ async function admitCaller(
     ? await serviceCaller(installation, facts, { ...credential, token }, venue)
     : await a4c.authenticator.authenticate(facts, credential, venue);
   noteCaller(decision, caller);
-  if (!isService) {
-    const member = await memberInStanding(decision, vo, caller);
-    return { caller, participant: member, member };
-  }
+  if (!isService) return { caller, participant: await memberInStanding(decision, vo, caller) };
   const calling = await serviceFact(facts, vo.id, caller.identity.id);
   if (!calling) throw notFound("service", caller.identity.id);
   return { caller, participant: requireActive(calling, now) };
@@ -90,7 +87,7 @@ async function admitCaller(
 export async function authorize(installation: Installation, decision: Decision, call: Call): Promise<Permit> {
   const { vo } = call;
   const { facts, now } = decision;
-  const { caller, participant, member } = await admitCaller(installation, decision, call);
+  const { caller, participant } = await admitCaller(installation, decision, call);
   const held = withInherited(vo.roles, participant.roles);
   const roles = [...held].sort();
   decision.note({ roles });
@@ -112,7 +109,7 @@ export async function authorize(installation: Installation, decision: Decision, 
   decision.note({ policies: verdict.reasons });
   if (!verdict.permitted) throw new GuildhallError("policy-denied", explain(verdict));
   decision.reason = explain(verdict);
-  return { vo, service, operation, caller, member, roles };
+  return { vo, service, operation, caller, participant, roles };
 }
 
 export const authorizeHandlers: Handlers<"Authorize"> = {

@@ -73,8 +73,8 @@ async function checkUrls(
   for (const [field, url] of urls) {
     if (!isProtectedUrl(parseEndpoint(url, field))) throw invalid(field, `${quote(url)} must be https.`);
   }
-  if (caller.operator) return true;
   if (before && isDeepStrictEqual(urls, urlsOf(entityId, before))) return before.setByOperator;
+  if (caller.operator) return true;
   const allowList = await allowListOf(db, vo.id);
   for (const [field, url] of urls) if (entriesFor(allowList, null, url).length === 0) throw notAllowed(url, field);
   return false;

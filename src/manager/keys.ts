@@ -11,7 +11,7 @@ const HOUR_MS = 3_600_000;
 const DEFAULT_OVERLAP_HOURS = 24;
 
 function purposesOf({ vo }: ReadContext): KeyPurpose[] {
-  return vo.id === INSTALLATION ? ["a4c", "encryption"] : ["outbound", "service", "encryption"];
+  return vo.id === INSTALLATION ? ["a4c", "encryption"] : ["outbound", "service", "reply", "encryption"];
 }
 
 /** How long what a key signed last may still be in use. */
@@ -19,6 +19,7 @@ function afterlifeOf({ tokenLifetimeMs, limits }: ReadContext, purpose: KeyPurpo
   const lifetime = {
     a4c: Math.max(tokenLifetimeMs, HOUR_MS),
     outbound: HOUR_MS,
+    reply: HOUR_MS,
     service: MAX_SERVICE_TOKEN_DAYS * 24 * HOUR_MS,
     encryption: 0,
   };

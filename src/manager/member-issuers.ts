@@ -3,7 +3,7 @@ import { dnId } from "../a4c/certificate-callers.js";
 import { allIssuers } from "../a4c/issuers.js";
 import { allSources, entitiesNamed, entitiesWithScope } from "../a4c/metadata-store.js";
 import { mayAssert } from "../a4c/token-rules.js";
-import { type Identity, LOCAL_ISSUER } from "../contracts/types.js";
+import { type Identity, LOCAL_ISSUER, SERVICE_ISSUER } from "../contracts/types.js";
 import { atField, GuildhallError, quote } from "../errors.js";
 import { inScope } from "../saml/attributes.js";
 import { INSTALLATION } from "../store/database.js";
@@ -52,7 +52,7 @@ export class MemberIssuers {
   checkNew({ id, issuer }: Identity): string[] {
     if (issuer === LOCAL_ISSUER) return [];
     const entries = this.of(issuer);
-    if (entries.length === 0) {
+    if (entries.length === 0 || issuer === SERVICE_ISSUER) {
       throw new GuildhallError("not-found", `The issuer ${quote(issuer)} is not trusted. Trust it first.`, {
         field: "issuer",
       });

@@ -6,6 +6,7 @@ import { isProtectedUrl, parseEndpoint } from "../net/endpoint-rule.js";
 import { readMetadataInThread } from "../saml/metadata-thread.js";
 import type { Metadata } from "../saml/read-metadata.js";
 import type { Facts } from "../store/facts.js";
+import { Turns } from "../store/turns.js";
 import type { Installation } from "./context.js";
 
 export type Origin = Pick<
@@ -14,7 +15,9 @@ export type Origin = Pick<
 >;
 
 const MAX_BYTES = 256 * 2 ** 20;
-const TIMEOUT_MS = 300_000;
+const OPERATOR_TIMEOUT_MS = 300_000;
+const MANAGER_TIMEOUT_MS = 60_000;
+const turns = new Turns();
 
 function unusable(message: string): GuildhallError {
   return new GuildhallError("metadata-invalid", message, { field: "url" });
@@ -38,15 +41,24 @@ async function download({ courier }: Installation, facts: Facts, origin: Origin,
     rules: origin,
     learned: false,
     maxBytes: MAX_BYTES,
-    timeoutMs: TIMEOUT_MS,
+    timeoutMs: origin.setByOperator ? OPERATOR_TIMEOUT_MS : MANAGER_TIMEOUT_MS,
   });
   if (status !== 200)
     throw new Error(`It answered with HTTP ${status}${status < 400 ? ", and redirects are not followed" : ""}.`);
   return bytes;
 }
 
-/** Fetches and verifies a source's document, and keeps the entities that issue tokens. */
-export async function loadMetadata(installation: Installation, facts: Facts, origin: Origin): Promise<Metadata> {
+/**
+ * Fetches and verifies a source's document, and keeps the entities that issue tokens. A process holds two documents at
+ * most: one of the operator's, and one of a manager's, for which the VOs take turns.
+ */
+export function loadMetadata(installation: Installation, facts: Facts, origin: Origin): Promise<Metadata> {
+  const inLane = (): Promise<Metadata> =>
+    turns.take(origin.setByOperator ? "operator" : "managers", () => load(installation, facts, origin));
+  return origin.setByOperator ? inLane() : turns.take(origin.voId, inLane);
+}
+
+async function load(installation: Installation, facts: Facts, origin: Origin): Promise<Metadata> {
   const { url, content, certificates, legacy } = origin;
   const bytes =
     url === null
@@ -58,6 +70,9 @@ export async function loadMetadata(installation: Installation, facts: Facts, ori
         });
   const trust = { certificates, legacy, now: Date.now(), skewMs: installation.limits.clockSkewMs };
   const metadata = await readMetadataInThread(bytes, trust);
+  if (url && /^http:/i.test(url) && certificates.length > 0 && metadata.validUntil === undefined) {
+    throw unusable("Metadata that comes without https needs a validUntil, or an old copy could stand in for ever.");
+  }
   const entities = metadata.entities.filter(
     ({ entityId, identityProvider }) =>
       identityProvider?.certificates.length && Buffer.byteLength(entityId) <= MAX_URI_LENGTH,

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import {
+  allSources,
   findSource,
   listSources,
   removeSource,
@@ -23,6 +24,7 @@ type Settings = RuleSettings & Pick<SourceRow, "url" | "content" | "certificates
 type Planned = Settings & Pick<SourceRow, "voId" | "name" | "setByOperator">;
 
 const DEFAULTS: Settings = { url: null, content: null, certificates: [], refreshMinutes: null, ...RULE_DEFAULTS };
+const MAX_SOURCES = 50;
 const DEFAULT_REFRESH_MINUTES = 60;
 
 /** Documents are fetched before a change takes its lock, so that a slow one holds up no revocation. */
@@ -71,6 +73,9 @@ async function plan(
   });
   if (!settings.url && !settings.content) throw invalid("url", "Give the metadata's url or its content.");
   checkRules(settings);
+  if (!before && !caller.operator && (await allSources(db, vo.id)).length >= MAX_SOURCES) {
+    throw new GuildhallError("limit-exceeded", `A VO has at most ${MAX_SOURCES} metadata sources.`);
+  }
   const same = before?.url === settings.url && before.content === settings.content && before.peer === settings.peer;
   return {
     before,

@@ -60,10 +60,10 @@ export async function syncFromHome(
   { decider }: Installation,
   vo: Vo,
   { home, identity }: Authenticated,
-  member: MemberRow | undefined,
+  member: MemberRow,
 ): Promise<void> {
   const profile = home?.takeProfile();
-  if (!member || !FIELDS.some((field) => profile?.[field] && profile[field] !== member[field])) return;
+  if (!FIELDS.some((field) => profile?.[field] && profile[field] !== member[field])) return;
   await decider.settle({ kind: "change", action: "SyncProfile", target: identity.id }, (decision) => {
     decision.voId = vo.id;
     return decider.change(decision, lockNameOf(vo.name), async (transaction) => {
@@ -95,7 +95,9 @@ export const profileHandlers: Handlers<"UpdateProfile" | "ChangeProfile"> = {
     const { caller, transaction, log } = context;
     const { member, account, identity } = caller;
     if (!member) throw denied("This changes your own membership. For someone else's, use UpdateMember.");
-    if (account?.identities[0] === identity.id) await changeAccount(context, account, profile);
+    // Enforcement points are shown tokens for a VO, so such a token changes nothing outside it.
+    const reachesAccount = caller.assertion?.audienceRestrictions.flat().includes(context.site.url) ?? true;
+    if (account?.identities[0] === identity.id && reachesAccount) await changeAccount(context, account, profile);
     await putProfile(transaction, log, member, profile);
   },
   async ChangeProfile(context, profile) {

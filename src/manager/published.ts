@@ -15,6 +15,7 @@ async function metadataOf({ a4c, site }: Installation, facts: Facts, voId: strin
   return writeMetadata({
     entityId,
     signing: signing.valid(now).map(({ certificate }) => certificate),
+    replying: (await a4c.keys.ring(facts, voId, "reply")).valid(now).map(({ certificate }) => certificate),
     encryption: encryption.signing(now).certificate,
     location: site.endpoint("a4c"),
   });

@@ -1,7 +1,6 @@
 // VO tokens: the VO Manager is the authority for its own services, so that one calls another without the A4C.
 import { LessThan } from "typeorm";
 import type { Authenticated, Credential, Venue } from "../a4c/identity.js";
-import { keysOf } from "../a4c/keys.js";
 import { claimIdentity, subjectOf } from "../a4c/token-rules.js";
 import { SERVICE_ISSUER } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
@@ -74,11 +73,10 @@ export const serviceTokenHandlers: Handlers<"IssueServiceToken" | "RevokeService
     if ((await db.countBy(SERVICE_TOKENS, { voId: vo.id, service })) >= MAX_TOKENS) {
       throw new GuildhallError("limit-exceeded", `A service has at most ${MAX_TOKENS} tokens. Revoke some.`);
     }
-    const owner = { voId: vo.id, purpose: "service" } as const;
-    if ((await keysOf(db, owner)).length === 0) await a4c.keys.create(transaction, vo, ["service"], new Date(now));
+    await a4c.keys.ensure(transaction, vo, "service");
     const expires = new Date(now + days * DAY_MS);
     const content = { issuer: site.services(vo.name), subject: { value: service }, audience: site.vo(vo.name) };
-    const key = (await a4c.keys.load(db, owner)).signing(now);
+    const key = (await a4c.keys.load(db, { voId: vo.id, purpose: "service" })).signing(now);
     const { id, markup } = issueAssertion({ ...content, notBefore: now, notOnOrAfter: expires.getTime() }, key);
     await db.insert(SERVICE_TOKENS, { voId: vo.id, service, id, expires });
     transaction.touch(factName(vo.id, service));

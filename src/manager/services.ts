@@ -166,6 +166,7 @@ export async function putService(context: ChangeContext, spec: ServiceSpec): Pro
     // Its tokens are held by whoever ran it before.
     if (before && before.provider !== after.provider) await revokeTokens(context, spec.name);
     if (before?.endpoint !== endpoint) await checkNotEvading(context, after);
+    if (after.signReplies) await context.a4c.keys.ensure(context.transaction, vo, "reply");
     await saveService(context.transaction, after);
   }
   if (spec.suspended && spec.suspended !== after.suspended) await suspend(context, after, spec.suspended);

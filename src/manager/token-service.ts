@@ -85,14 +85,16 @@ async function validate(installation: Installation, decision: Decision, call: To
   const { request } = call;
   const target = targetOf(call);
   try {
-    const { account, identity } = await holderOf(
+    const { account, identity, assertion } = await holderOf(
       installation,
       decision,
       target,
       request.appliesTo ? [request.appliesTo] : undefined,
     );
-    const profile =
-      identity.id === account.identities[0] ? withoutBlanks({ name: account.name, email: account.email }) : {};
+    // Only for a token that carries the profile anyway.
+    const profile = [identity.id, assertion?.subject?.value].every((id) => id === account.identities[0])
+      ? withoutBlanks({ name: account.name, email: account.email })
+      : {};
     return writeStatus(request, { extension: writeElement(GUILDHALL, HOME_PROFILE, HomeProfile, profile) });
   } catch (error) {
     if (!(error instanceof GuildhallError)) throw error;

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import { claimDueSource, findSource, noteRefreshError } from "../a4c/metadata-store.js";
 import { forgetFailures } from "../a4c/throttle.js";
 import { forgetSpent } from "../a4c/used-once.js";
-import { asRefusal } from "../errors.js";
+import { asRefusal, GuildhallError } from "../errors.js";
 import type { Installation } from "./context.js";
 import { lockNameOf } from "./decision.js";
 import { originOf, storeCopy } from "./metadata.js";
@@ -20,6 +20,12 @@ async function refresh(installation: Installation, voId: string, name: string): 
     const vo = await database.management.findOneBy(VOS, { id: voId });
     if (!source || !vo) return;
     const metadata = await loadMetadata(installation, decision.facts, source);
+    if ((metadata.validUntil ?? Infinity) < (source.validUntil?.getTime() ?? 0)) {
+      throw new GuildhallError(
+        "metadata-invalid",
+        "It ends earlier than the copy that we have, so it may be an old one. Refresh it by hand if it is right.",
+      );
+    }
     await decider.change(decision, lockNameOf(vo.name), async (transaction) => {
       const current = await findSource(transaction.db, voId, name);
       // A copy that was fetched later may have been stored meanwhile.
@@ -31,11 +37,14 @@ async function refresh(installation: Installation, voId: string, name: string): 
 }
 
 /** A refresh that fails keeps the last good copy, and is tried again. `warn` is told why. */
-export async function keepUp(installation: Installation, warn: (message: string) => void): Promise<void> {
+async function refreshDue(
+  installation: Installation,
+  setByOperator: boolean,
+  warn: (message: string) => void,
+): Promise<void> {
   const db = installation.database.management;
-  await forgetSpent(db);
-  await forgetFailures(db);
-  for (let due = await claimDueSource(db, RETRY_MINUTES); due; due = await claimDueSource(db, RETRY_MINUTES)) {
+  const claim = (): ReturnType<typeof claimDueSource> => claimDueSource(db, setByOperator, RETRY_MINUTES);
+  for (let due = await claim(); due; due = await claim()) {
     const { voId, name } = due;
     await refresh(installation, voId, name).catch(async (error: unknown) => {
       const { message } = asRefusal(error);
@@ -43,4 +52,17 @@ export async function keepUp(installation: Installation, warn: (message: string)
       await noteRefreshError(db, voId, name, message);
     });
   }
+}
+
+/** Each runs apart from the others, so that a manager's slow URL holds up neither of them. */
+export function chores(
+  installation: Installation,
+  warn: (message: string) => void,
+): Record<string, () => Promise<void>> {
+  const db = installation.database.management;
+  return {
+    "Clearing what has expired": () => forgetSpent(db).then(() => forgetFailures(db)),
+    "Refreshing the operator's metadata": () => refreshDue(installation, true, warn),
+    "Refreshing managers' metadata": () => refreshDue(installation, false, warn),
+  };
 }

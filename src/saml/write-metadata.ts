@@ -9,6 +9,8 @@ const TOKEN_PROFILE = "http://docs.oasis-open.org/wss/oasis-wss-saml-token-profi
 export interface PublishedEntity {
   readonly entityId: string;
   readonly signing: readonly string[];
+  /** These sign replies and no assertion, so they are not among the identity provider's keys. */
+  readonly replying: readonly string[];
   /** The certificate to which issuers may encrypt their tokens. */
   readonly encryption: string;
   /** Where tokens are issued. */
@@ -23,7 +25,7 @@ function writeKey(use: string, certificate: string, methods?: Markup): Markup {
 }
 
 /** Metadata for the installation or a VO, each of which both issues assertions and takes them. */
-export function writeMetadata({ entityId, signing, encryption, location }: PublishedEntity): string {
+export function writeMetadata({ entityId, signing, replying, encryption, location }: PublishedEntity): string {
   const keys = signing.map((certificate) => writeKey("signing", certificate));
   const methods = xml`<md:EncryptionMethod Algorithm="http://www.w3.org/2009/xmlenc11#aes256-gcm"/>
     <md:EncryptionMethod Algorithm="http://www.w3.org/2009/xmlenc11#aes128-gcm"/>
@@ -34,7 +36,7 @@ export function writeMetadata({ entityId, signing, encryption, location }: Publi
       <md:SingleSignOnService Binding="${WST}" Location="${location}"/>
     </md:IDPSSODescriptor>
     <md:SPSSODescriptor protocolSupportEnumeration="${PROTOCOL}">
-      ${keys}${writeKey("encryption", encryption, methods)}
+      ${keys}${replying.map((certificate) => writeKey("signing", certificate))}${writeKey("encryption", encryption, methods)}
       <md:AssertionConsumerService Binding="${TOKEN_PROFILE}" Location="${entityId}" index="0"/>
     </md:SPSSODescriptor>
   </md:EntityDescriptor>`.text;

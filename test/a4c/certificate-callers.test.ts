@@ -6,12 +6,12 @@ import { SignedXml } from "xml-crypto";
 import { fetchVoTrust } from "../../src/client/index.js";
 import { filesIn, once } from "../support/cleanup.js";
 import { guildhall } from "../support/command.js";
-import { envelope, refusal, SEARCH, SORT, WSU } from "../support/http.js";
+import { envelope, refusal, SEARCH, SORT, WSA, WSU } from "../support/http.js";
 import { type Issued, makeCa } from "../support/pki.js";
 import { PASSWORD, startServer } from "../support/server.js";
 import { bodyOf, signed, tokenReference } from "../support/signed.js";
 import { DS, makeKey, north } from "../support/tokens.js";
-import { ADA, makeVo, type TestVo } from "../support/vo.js";
+import { ADA, makeVo, replyCertificate, type TestVo } from "../support/vo.js";
 
 const KIM = "CN=Kim Lee,O=University of North\\, Hill Campus,DC=north,DC=example";
 const KIM_SLASHED = "/DC=example/DC=north/O=University of North, Hill Campus/CN=Kim Lee";
@@ -97,6 +97,14 @@ describe("X.509 callers", () => {
     ).to.include("Timestamp");
   });
 
+  it("are not served a message that they signed for another recipient", async () => {
+    const to = (url: string) =>
+      signed(kim(), { headers: `<To xmlns="${WSA}" Id="to">${url}</To>`, covers: ["Body", "Timestamp", "To"] });
+    await t.permits(to(`${t.audience}/services/search`));
+    for (const url of ["https://other.example/soap", `${t.audience}/services/other`])
+      await t.refuses("audience-mismatch", to(url));
+  });
+
   it("sign with ECDSA, under an intermediate authority that they bring", async () => {
     const campus = ca().subordinate("CN=Campus CA");
     await trust({ crls: [] });
@@ -127,9 +135,10 @@ describe("X.509 callers", () => {
     await t.operator.invoke("RegisterService", { vo: t.vo, name: "search", signReplies: true });
     const { text } = await t.permits(signed(kim()));
     const { certificates } = await fetchVoTrust(`${t.audience}/saml/metadata`);
-    const check = new SignedXml({
-      publicCert: new X509Certificate(Buffer.from(certificates[0]!, "base64")).toString(),
-    });
+    const publicCert = await replyCertificate(t);
+    expect(certificates).not.to.include(bodyOf(publicCert));
+    expect(await (await fetch(`${t.audience}/saml/metadata`)).text()).to.include(bodyOf(publicCert));
+    const check = new SignedXml({ publicCert });
     check.loadSignature(
       new DOMParser().parseFromString(text, "text/xml").getElementsByTagNameNS(DS, "Signature")[0] as never,
     );

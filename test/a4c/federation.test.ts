@@ -1,7 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "chai";
-import { claim, envelope, refusal, SEARCH, SORT } from "../support/http.js";
-import { startServer, type TestServer, unique } from "../support/server.js";
+import { writeTrustRequest } from "../../src/wss/trust.js";
+import { Markup } from "../../src/xml/write.js";
+import { claim, envelope, refusal, SEARCH, send, SORT } from "../support/http.js";
+import { PASSWORD, startServer, type TestServer, unique } from "../support/server.js";
 import { makeVo, MAX, type TestVo } from "../support/vo.js";
 
 describe("two installations", () => {
@@ -54,6 +56,15 @@ describe("two installations", () => {
     await t.refuses("member-suspended", as(one.alias));
   });
 
+  it("give a profile only for a token that carries it anyway", async () => {
+    const { username, work, alias } = await visitor();
+    const pseudonymous = await home.client({ identity: alias }).login(username, PASSWORD);
+    const request = writeTrustRequest("Validate", { target: new Markup(pseudonymous) }).text;
+    expect((await send(`${home.url}/soap/a4c`, envelope("", request, { headers: claim(work) }))).text)
+      .to.include("status/valid")
+      .and.not.include("Kim Lee");
+  });
+
   it("rely on an answer for the stated time, and then refuse if the home is away", async () => {
     const [away, patient] = [await startServer(), await makeVo(await startServer({ homeCache: "2" }))];
     await trustHome(patient, away);
@@ -99,6 +110,8 @@ describe("two installations", () => {
     expect((await t.operator.invoke("ListAuditRecords", { vo: other.vo, action: "SyncProfile" })).items).to.have.length(
       2,
     );
+    await t.server.client({ token: await client.tokenFor(t.vo) }).invoke("UpdateProfile", { vo: t.vo, name: "Four" });
+    expect(await names()).to.deep.equal(["Four", "Two"]);
     expect((await t.operator.invoke("VerifyAudit", {})).intact).to.equal(true);
   });
 });

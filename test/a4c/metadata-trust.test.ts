@@ -5,6 +5,7 @@ import { SignedXml } from "xml-crypto";
 import { filesIn, once } from "../support/cleanup.js";
 import { eventually, guildhall } from "../support/command.js";
 import { envelope, refusal, SOAP11, startProvider } from "../support/http.js";
+import { makeCa } from "../support/pki.js";
 import { startServer, type TestServer } from "../support/server.js";
 import { encrypted, encryptionCertificate, response, x509Data } from "../support/signed.js";
 import { attributes, Campus, DS, EXC, impostor, inMinutes, makeKey, north, south } from "../support/tokens.js";
@@ -72,6 +73,42 @@ describe("trust from metadata", () => {
     await other.refuses("issuer-untrusted", envelope(east().token(EVE, other.audience)));
     await t.operator.invoke("DistrustMetadata", { vo: t.vo, name: "fed" });
     await t.refuses("issuer-untrusted", eve());
+  });
+
+  it("gives no one the name of our own accounts, our services or a certificate authority", async () => {
+    const names = ["local", "service", "grid"];
+    publish(
+      aggregate(
+        names.map((entityId) => entity({ entityId, scope: "x" } as Campus, [north().keys.certificate])).join(""),
+      ),
+    );
+    await t.operator.invoke("TrustIssuer", {
+      vo: t.vo,
+      entityId: "grid",
+      authorities: [makeCa("CN=Grid").certificate],
+    });
+    await trust();
+    for (const issuer of ["local", "grid"])
+      await t.operator.invoke("AddMember", { vo: t.vo, id: "CN=Kim", issuer, roles: ["external"] });
+    for (const name of names) {
+      const token = north().token("CN=Kim", t.audience, { edit: (xml) => xml.replace(north().entityId, name) });
+      await t.refuses(name === "grid" ? "signature-invalid" : "issuer-untrusted", envelope(token));
+    }
+  });
+
+  it("is refreshed for the operator while a manager's URL hangs, and never rolled back", async () => {
+    const slow = await startProvider();
+    slow.respond = publisher.respond;
+    await t.operator.invoke("AllowEndpoint", { vo: t.vo, url: slow.url });
+    await trust({ name: "slow", url: slow.url }, t.as(MAX));
+    await trust();
+    slow.respond = () => {};
+    await server.sql("UPDATE metadata_source SET next_refresh = now() WHERE url = $1", [slow.url]);
+    await eventually(() => slow.calls.length === 2);
+    publish(aggregate(undefined, { minutes: 30 }));
+    await server.sql("UPDATE metadata_source SET next_refresh = now() WHERE url = $1", [publisher.url]);
+    await eventually(async () => (await source()).lastError?.includes("may be an old one"));
+    slow.stop();
   });
 
   it("is refused when its signature or its validUntil does not hold", async () => {

@@ -4,10 +4,21 @@ import { expect } from "chai";
 import { SignedXml } from "xml-crypto";
 import { fetchVoTrust, verifyCall } from "../../src/client/index.js";
 import { once } from "../support/cleanup.js";
-import { envelope, SEARCH, send, SORT } from "../support/http.js";
+import { envelope, refusal, SEARCH, send, SORT } from "../support/http.js";
 import { encrypted, encryptionCertificate, response, signed, tokenReference, x509Data } from "../support/signed.js";
-import { attributes, DS, EXC, impostor, inMinutes, makeKey, north, restriction, south } from "../support/tokens.js";
-import { ADA, BO, makeVo, type TestVo } from "../support/vo.js";
+import {
+  attributes,
+  DS,
+  EXC,
+  impostor,
+  inMinutes,
+  makeKey,
+  north,
+  restriction,
+  south,
+  west,
+} from "../support/tokens.js";
+import { ADA, BO, makeVo, PAT, type TestVo } from "../support/vo.js";
 
 const holder = once(() => makeKey("holder"));
 const sender = once(() => makeKey("portal"));
@@ -179,9 +190,11 @@ describe("kinds of token", () => {
     let certificate: string;
     before(async () => (certificate = await encryptionCertificate(t.audience)));
 
-    it("is opened with the VO's key or the installation's, and no other VO's", async () => {
+    it("is opened with the VO's key, the installation's for the operator's issuers, and no other VO's", async () => {
       await t.permits(envelope(encrypted(t.ada(), certificate)));
-      await t.permits(envelope(encrypted(t.ada(), await encryptionCertificate(t.server.url))));
+      const shared = await encryptionCertificate(t.server.url);
+      await t.refuses("policy-denied", envelope(encrypted(t.token(PAT), shared)));
+      await t.refuses("token-undecryptable", envelope(encrypted(t.ada(), shared)));
       await t.refuses(
         "token-undecryptable",
         envelope(encrypted(t.ada(), await encryptionCertificate((await makeVo()).audience))),
@@ -218,6 +231,10 @@ describe("kinds of token", () => {
       await t.refuses("token-undecryptable", envelope(response(north().entityId, cbc(t.ada()))));
       await t.permits(envelope(north().sign(response(north().entityId, cbc(t.ada())))));
       await t.permits(envelope(north().sign(response(north().entityId, cbc(north().unsigned(ADA, t.audience))))));
+      await t.refuses(
+        "token-undecryptable",
+        envelope(north().sign(response(north().entityId, cbc(t.ada())), { sha1: true })),
+      );
       await trust({ senders: [sender().certificate] });
       await t.permits(signed(sender(), { token: cbc(t.ada()), covers: ["Body", "Timestamp", "EncryptedAssertion"] }));
       await trust({ allowCbc: true });
@@ -306,6 +323,19 @@ describe("kinds of token", () => {
         cn: ["Ada"],
         eduPersonEntitlement: ["urn:north:lab", "urn:common"],
       });
+    });
+
+    it("follow the VO's own rules for an issuer that the operator trusts too", async () => {
+      await t.operator.invoke("TrustIssuer", { vo: t.vo, ...west().spec, accept: [{ name: "cn" }] });
+      await t.operator.invoke("UpdateMember", { vo: t.vo, id: PAT, roles: ["external"] });
+      await t.permits(envelope(t.token(PAT, { statements: attributes({ cn: ["Pat"], mail: ["a@b"] }) })));
+      expect([...(await received()).attributes.keys()]).to.deep.equal(["cn"]);
+      await t.as(PAT).invoke("ListPolicies", { vo: t.vo });
+      await t.operator.invoke("TrustIssuer", { vo: t.vo, entityId: west().entityId, idAttribute: "cn" });
+      const posing = t.server.client({
+        token: t.token("other@west.example", { statements: attributes({ cn: [PAT] }) }),
+      });
+      await refusal(posing.invoke("ListPolicies", { vo: t.vo }), "permission-denied");
     });
 
     it("give way to a pseudonym that is stable, and differs by member and by service", async () => {

@@ -28,7 +28,7 @@ describe("service tokens", () => {
     const trust = await fetchVoTrust(`${t.audience}/saml/metadata`);
     expect(verifyCall(t.provider.last().text, { ...trust, audience: t.provider.url })).to.include({
       id: "atlas",
-      issuer: `${t.audience}/services`,
+      issuer: `${t.audience}/providers/library`,
     });
     await t.refuses("policy-denied", envelope(token, SORT));
     await t.as(MAX).invoke("SuspendService", atlas());

@@ -20,6 +20,7 @@ export function signed(
   {
     token = "",
     body = SEARCH,
+    headers = "",
     covers = ["Body", "Timestamp"],
     keyInfo = x509Data(certificate),
     created = 0,
@@ -29,7 +30,10 @@ export function signed(
 ) {
   const times = `<wsu:Created>${inMinutes(created)}</wsu:Created><wsu:Expires>${inMinutes(expires)}</wsu:Expires>`;
   const timestamp = `<wsu:Timestamp xmlns:wsu="${WSU}" wsu:Id="t${randomUUID()}">${times}</wsu:Timestamp>`;
-  const message = envelope(timestamp + token, body).replace("<soap:Body", `$& xmlns:wsu="${WSU}" wsu:Id="body"`);
+  const message = envelope(timestamp + token, body, { headers }).replace(
+    "<soap:Body",
+    `$& xmlns:wsu="${WSU}" wsu:Id="body"`,
+  );
   const signer = new SignedXml({
     privateKey: key,
     canonicalizationAlgorithm: EXC,

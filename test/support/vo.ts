@@ -76,3 +76,7 @@ export async function makeVo(on?: TestServer) {
 }
 
 export type TestVo = Awaited<ReturnType<typeof makeVo>>;
+
+export async function replyCertificate({ operator, vo }: TestVo) {
+  return (await operator.invoke("ListKeys", { vo })).items.find(({ purpose }) => purpose === "reply")!.certificate;
+}
