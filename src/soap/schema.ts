@@ -19,6 +19,8 @@ export interface Type<T> {
   readonly qname: string;
   /** Absent for XML Schema's own types. */
   readonly definition?: Markup;
+  /** A type without a name, which is written out in each element that has it. */
+  readonly anonymous?: Markup;
   readonly uses?: readonly Type<unknown>[];
   readonly optional?: boolean;
   readonly nillable?: boolean;
@@ -144,15 +146,18 @@ function writeValue<T>(name: string, type: Type<T>, value: T | null | undefined)
   return [new Markup(`<gh:${name}>`), content, new Markup(`</gh:${name}>`)];
 }
 
+function particle(name: string, { qname, anonymous }: Type<unknown>, attributes: Content): Markup {
+  return anonymous
+    ? xml`<xs:element name="${name}"${attributes}>${anonymous}</xs:element>`
+    : xml`<xs:element name="${name}" type="${qname}"${attributes}/>`;
+}
+
 /** A list has an element of its own, so that an absent list and an empty one differ. */
 export function list<T>(itemName: string, item: Type<T>): Type<T[]> {
   const name = `${itemName.charAt(0).toUpperCase()}${itemName.slice(1)}List`;
   return {
     qname: `gh:${name}`,
-    definition: complexType(
-      name,
-      xml`<xs:element name="${itemName}" type="${item.qname}" minOccurs="0" maxOccurs="unbounded"/>`,
-    ),
+    definition: complexType(name, particle(itemName, item, xml` minOccurs="0" maxOccurs="unbounded"`)),
     uses: [item],
     read: (element, place) =>
       childElements(element, place).map((child, index) => {
@@ -168,7 +173,7 @@ export function list<T>(itemName: string, item: Type<T>): Type<T[]> {
 export function particlesOf(fields: Fields): Markup[] {
   return Object.entries(fields).map(([name, type]) => {
     const occurs = type.optional ? xml` minOccurs="0"` : undefined;
-    return xml`<xs:element name="${name}" type="${type.qname}"${occurs}${type.nillable && xml` nillable="true"`}/>`;
+    return particle(name, type, [occurs, type.nillable ? xml` nillable="true"` : undefined]);
   });
 }
 
@@ -208,7 +213,9 @@ export function complex<F extends Fields>(name: string, fields: F): Complex<F> {
 /** One element of another vocabulary, a policy or a token, as the text of a document. */
 export const embeddedXml: Type<string> = {
   qname: "gh:EmbeddedXml",
-  definition: complexType("EmbeddedXml", xml`<xs:any namespace="##other" processContents="lax"/>`),
+  // The one form that .NET's data contracts take for an XmlElement. With any other, Mono's svcutil skips the
+  // operation and gives each later one its neighbour's parameters.
+  anonymous: xml`<xs:complexType><xs:sequence><xs:any processContents="lax"/></xs:sequence></xs:complexType>`,
   read(element, place) {
     const [child, ...others] = childElements(element, place);
     if (!child || others.length > 0) throw invalid(place, "must hold exactly one element");

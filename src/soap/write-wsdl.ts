@@ -36,6 +36,9 @@ const BINDINGS = [
   { suffix: "Soap12", prefix: "soap12" },
 ];
 
+/** Mono's svcutil drops a whole port type if one operation has XML as a parameter. These get a port type each. */
+const APART = ["Authorize"];
+
 function typeDefinitions(roots: readonly Type<unknown>[]): Markup[] {
   const definitions = new Map<string, Markup>();
   const add = ({ qname, definition, uses = [] }: Type<unknown>): void => {
@@ -136,7 +139,12 @@ export function writeWsdl(
     const { action, replyAction, responseName } = messagesOf(name, operation);
     return { name, summary: operation.summary, input: `gh:${name}`, output: `gh:${responseName}`, action, replyAction };
   });
-  const portTypes = [{ name: contract.serviceName, operations: own }, ...(standard?.portTypes ?? [])];
+  const apart = own.filter(({ name }) => APART.includes(name));
+  const portTypes = [
+    { name: contract.serviceName, operations: own.filter((operation) => !apart.includes(operation)) },
+    ...apart.map((operation) => ({ name: `${contract.serviceName}${operation.name}`, operations: [operation] })),
+    ...(standard?.portTypes ?? []),
+  ];
   return indent(
     xml`<wsdl:definitions xmlns:wsdl="${WSDL}" xmlns:soap="${WSDL_SOAP11}" xmlns:soap12="${WSDL_SOAP12}"
       xmlns:wsaw="${WSAW}" xmlns:wst="${WST}" xmlns:gh="${GUILDHALL}" targetNamespace="${GUILDHALL}">

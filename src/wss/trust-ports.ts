@@ -21,6 +21,12 @@ const maybe = (name: string, type: string): Markup => xml`<xs:element name="${na
 const APPLIES_TO = xml`<xs:element ref="wsp:AppliesTo" minOccurs="0"/>`;
 const CONTEXT = xml`<xs:attribute name="Context" type="xs:anyURI"/>`;
 
+// wsimport looks for this type by name in any schema of this namespace, and gives up without it.
+const ADDRESSING_SCHEMA = xml`<xs:element name="EndpointReference" type="wsa:EndpointReferenceType"/>
+  <xs:complexType name="EndpointReferenceType">
+    <xs:sequence><xs:element name="Address" type="xs:anyURI"/></xs:sequence>
+  </xs:complexType>`;
+
 const TRUST_SCHEMA = [
   element(
     "RequestSecurityToken",
@@ -75,7 +81,7 @@ function portType(name: RequestType, output: string, summary: string): PortType 
 
 export const TRUST_PORTS: StandardPorts = {
   schemas: xml`${[
-    schema(WSA, [], element("EndpointReference", xml`<xs:element name="Address" type="xs:anyURI"/>`)),
+    schema(WSA, [], ADDRESSING_SCHEMA),
     schema(WSP_2004, [WSA], element("AppliesTo", xml`<xs:element ref="wsa:EndpointReference"/>`)),
     schema(WSU, [], xml`<xs:element name="Created" type="xs:string"/><xs:element name="Expires" type="xs:string"/>`),
     schema(WST, [WSP_2004, WSU], TRUST_SCHEMA),
