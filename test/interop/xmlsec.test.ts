@@ -13,56 +13,14 @@ import { generateAggregate } from "../../tools/generate-metadata.js";
 import { filesIn, once } from "../support/cleanup.js";
 import { withPeers } from "../support/outside.js";
 import { DS, EXC, makeKey } from "../support/tokens.js";
+import { ALL_BOUND, aside, attributes, content, declarations, PREFIXES, seed, strung, WORDS } from "./random-xml.js";
 
-const seed = Number(process.env.GUILDHALL_TEST_SEED ?? 20_010_315);
 const C14N = "http://www.w3.org/TR/2001/REC-xml-c14n-20010315";
 const MORE = "http://www.w3.org/2001/04/xmldsig-more#";
 const XENC = "http://www.w3.org/2001/04/xmlenc#";
 const DIGESTS = { sha256: `${XENC}sha256`, sha384: `${MORE}sha384`, sha512: `${XENC}sha512` };
 const HASHES = ["sha256", "sha384", "sha512"] as const;
 const CURVES = ["P-256", "P-384", "P-521"];
-// Chosen to sort differently by locale, by UTF-16 unit and by code point.
-const PREFIXES = ["a", "Z", "ab", "a-b", "é", "ｚ", "𐐀"];
-const URIS = ["urn:a", "urn:ab", "urn:Z", "http://b.example/?x=1"];
-const WORDS = ["a", " ", "\t", "\n", "\r\n", "\r", "\u0085", "\u2028", "\u00a0", "'", "é", "Ωμέγα", "日本", "😀"];
-const REFERENCES = ["&#13;", "&#xA;", "&#9;", "&#x85;", "&#x2028;", "&amp;", "&lt;", "&gt;", "&quot;"];
-
-const strung = (units: string[], minLength = 0) =>
-  fc.string({ unit: fc.constantFrom(...units), minLength, maxLength: 6 });
-const text = strung([...WORDS, ...REFERENCES]);
-const prefix = fc.constantFrom("", ...PREFIXES);
-const qualified = (name: string, local: string) => (name ? `${name}:${local}` : local);
-
-const declarations = fc
-  .uniqueArray(fc.tuple(prefix, fc.constantFrom("", ...URIS)), { selector: ([name]) => name, maxLength: 3 })
-  .map((list) => list.map(([name, uri]) => (name ? ` xmlns:${name}="${uri || "urn:c"}"` : ` xmlns="${uri}"`)).join(""));
-const attributes = fc
-  .uniqueArray(fc.tuple(fc.constantFrom("b", "B", "bc", "c", "ｚ", "𐐀", "lang"), prefix, text), {
-    selector: ([local]) => local,
-    maxLength: 4,
-  })
-  .map((list) =>
-    list.map(([local, name, value]) => ` ${qualified(local === "lang" ? "xml" : name, local)}="${value}"`).join(""),
-  );
-const aside = fc.oneof(
-  strung(WORDS).map((words) => `<!--${words}-->`),
-  strung(WORDS).map((words) => `<?note ${words}?>`),
-);
-const leaf = fc.oneof(
-  text,
-  aside,
-  strung([...WORDS, "<", "&"]).map((words) => `<![CDATA[${words}]]>`),
-);
-
-function content(depth: number): fc.Arbitrary<string> {
-  if (depth === 0) return leaf;
-  const element = fc.tuple(prefix, declarations, attributes, content(depth - 1)).map(([name, bound, values, inner]) => {
-    const tag = qualified(name, "e");
-    return inner ? `<${tag}${bound}${values}>${inner}</${tag}>` : `<${tag}${values}${bound}/>`;
-  });
-  return fc.array(fc.oneof(leaf, element, element), { maxLength: 3 }).map((parts) => parts.join(""));
-}
-
 const c14n = (tag: string) =>
   fc
     .tuple(
@@ -93,8 +51,6 @@ function template({ key, hash, digest, method, transform, comment }: Signing, ur
       <ds:DigestMethod Algorithm="${DIGESTS[digest]}"/><ds:DigestValue/>
     </ds:Reference></ds:SignedInfo><ds:SignatureValue/></ds:Signature>`;
 }
-
-const ALL_BOUND = PREFIXES.map((name, at) => ` xmlns:${name}="${URIS[at % URIS.length]}"`).join("");
 
 withPeers("XML Signature, against xmlsec1", ["xmlsec1", "openssl"], () => {
   const rsa = once(() => makeKey("signer"));
