@@ -13,7 +13,7 @@ import { type Envelope, readBody, writeEnvelope } from "../soap/envelope.js";
 import { checkUnderstood } from "../soap/headers.js";
 import { writeMessage } from "../soap/message.js";
 import { GUILDHALL, WSSE } from "../soap/namespaces.js";
-import { readElement, writeElement } from "../soap/schema.js";
+import { isNil, readElement, writeElement } from "../soap/schema.js";
 import { isTrustRequest, readTrustRequest, TRUST_ACTIONS } from "../wss/trust.js";
 import { childrenNamed, clark, elementsOf, is, type XmlElement } from "../xml/tree.js";
 import type { Markup } from "../xml/write.js";
@@ -61,12 +61,16 @@ function dispatchOperation(installation: Installation, request: FilteredRequest,
   checkActions(request, messages.action);
   // The VO says whose issuers count, so it is read from the Body's outline, before the caller is known.
   const [voElement] = "vo" in definition.input ? childrenNamed(wrapper, GUILDHALL, "vo") : [];
-  const vo = voElement && readElement(Name, voElement, envelope.source, { field: "vo" });
+  const nilIsAbsent = definition.effect === "read";
+  const vo =
+    voElement && !(nilIsAbsent && isNil(voElement))
+      ? readElement(Name, voElement, envelope.source, { field: "vo" })
+      : undefined;
   if (vo === undefined && messages.request.fields.vo && !messages.request.fields.vo.optional) {
     throw new GuildhallError("request-invalid", `vo is missing. It is in the namespace ${GUILDHALL}.`, { field: "vo" });
   }
   const input = async (): Promise<Record<string, unknown>> =>
-    readElement(messages.request, await wholeRequest(installation, envelope), envelope.source);
+    readElement(messages.request, await wholeRequest(installation, envelope), envelope.source, { nilIsAbsent });
   return {
     request,
     subject: { kind: definition.effect, action: operation },

@@ -12,6 +12,8 @@ interface Place {
   readonly field: string;
   /** A client skips elements that a later release added. A server never does. */
   readonly skipUnknown?: boolean;
+  /** Mono sends every parameter, a null one as nil. In a change that could hide a wish to clear, so only reads allow it. */
+  readonly nilIsAbsent?: boolean;
 }
 
 export interface Type<T> {
@@ -126,7 +128,7 @@ function childElements(element: XmlElement, place: Place): XmlElement[] {
   return elementsOf(element);
 }
 
-function isNil(element: XmlElement): boolean {
+export function isNil(element: XmlElement): boolean {
   return parseBoolean(attribute(element, "nil", XSI) ?? "") === true;
 }
 
@@ -198,6 +200,7 @@ export function complex<F extends Fields>(name: string, fields: F): Complex<F> {
           const known = `${[...types.keys()].join(", ") || "nothing"} in the namespace ${element.uri}`;
           throw invalid(place, `takes no ${quote(clark(child))}; it takes ${known}`);
         }
+        if (place.nilIsAbsent && type.optional && !type.nillable && isNil(child)) continue;
         if (Object.hasOwn(value, child.local)) throw invalid(placeOf(place, child.local), "is given twice");
         value[child.local] = readValue(type, child, placeOf(place, child.local));
       }

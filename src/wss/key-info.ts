@@ -2,7 +2,7 @@
 import { createPublicKey, hash, type KeyObject, type X509Certificate } from "node:crypto";
 import { GuildhallError } from "../errors.js";
 import { WSSE } from "../soap/namespaces.js";
-import { readCertificates } from "../x509/certificate.js";
+import { fromDer } from "../x509/certificate.js";
 import { formatDn, issuerDn, parseDn } from "../x509/dn.js";
 import { readPkiPath, serialNumberOf, subjectKeyIdentifier } from "../x509/identifiers.js";
 import { parseBase64 } from "../xml/datatypes.js";
@@ -48,7 +48,7 @@ function inHeader<T>(element: XmlElement, read: () => T): T {
 export function readBinaryToken(element: XmlElement): X509Certificate[] | undefined {
   const type = valueTypeOf(element);
   if (type === "X509PKIPathv1") return inHeader(element, () => readPkiPath(bytesOf(element)).slice(0, MAX_CHAIN));
-  return /^X509(v[13])?$/.test(type) ? inHeader(element, () => readCertificates(textOf(element))) : undefined;
+  return /^X509(v[13])?$/.test(type) ? inHeader(element, () => [fromDer(bytesOf(element))]) : undefined;
 }
 
 function byIssuerAndSerial(element: XmlElement): KeyHint {
@@ -69,7 +69,7 @@ function byKeyIdentifier(element: XmlElement): KeyHint {
 
 function readX509Data(data: XmlElement): KeyHint | undefined {
   const elements = childrenNamed(data, DS, "X509Certificate").slice(0, MAX_CHAIN);
-  const all = elements.flatMap((element) => inHeader(element, () => readCertificates(textOf(element))));
+  const all = elements.flatMap((element) => inHeader(element, () => [fromDer(bytesOf(element))]));
   // XML Signature gives them no order.
   const leaf = all.find((one) => !all.some((other) => other !== one && other.checkIssued(one))) ?? all[0];
   if (leaf) return { kind: "chain", chain: [leaf, ...all.filter((other) => other !== leaf)] };
@@ -100,7 +100,7 @@ function readKeyIdentifier(element: XmlElement): KeyHint | undefined {
 }
 
 function readPart(part: XmlElement): KeyHint | undefined {
-  if (is(part, WSSE, "SecurityTokenReference")) return readKeyInfo(part);
+  if (is(part, WSSE, "SecurityTokenReference") && part.parent?.uri === DS) return readKeyInfo(part);
   if (is(part, DS, "X509Data")) return readX509Data(part);
   if (is(part, DS, "KeyValue")) return readKeyValue(part);
   if (is(part, WSSE, "KeyIdentifier")) return readKeyIdentifier(part);
@@ -111,6 +111,11 @@ function readPart(part: XmlElement): KeyHint | undefined {
 
 /** Reads a ds:KeyInfo or a wsse:SecurityTokenReference. Undefined for a form that names no public key. */
 export function readKeyInfo(keyInfo: XmlElement): KeyHint | undefined {
-  const hints = elementsOf(keyInfo).slice(0, MAX_CHAIN).map(readPart);
-  return hints.find((hint) => hint?.kind === "chain") ?? hints.find(Boolean);
+  let first: KeyHint | undefined;
+  for (const part of elementsOf(keyInfo).slice(0, MAX_CHAIN)) {
+    const hint = readPart(part);
+    if (hint?.kind === "chain") return hint;
+    first ??= hint;
+  }
+  return first;
 }

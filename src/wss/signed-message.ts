@@ -59,6 +59,7 @@ function withDefaultNamespace(canonical: string): string {
 export class SignedMessage {
   private readonly signature: Signature;
   private readonly hint: KeyHint | undefined;
+  private chains: X509Certificate[][] | undefined;
   private readonly byId = new Map<string, XmlElement[]>();
 
   private constructor(
@@ -103,11 +104,13 @@ export class SignedMessage {
   /** Checks every digest. Returns the elements that are covered, each with its canonical text, but for the Body's. */
   async covered(known: KnownKeys): Promise<Map<XmlElement, string>> {
     const covered = new Map<XmlElement, string>();
+    const targets = new Set<XmlElement>();
     for (const reference of this.signature.references) {
       const target = this.withId(reference.id);
+      if (targets.size === targets.add(target).size)
+        throw refuse(target, `The signature refers to ${target.local} twice.`);
       if (reference.dereference) this.checkToken(reference, target, known, covered);
       else if (target !== this.envelope.body) covered.set(target, checkDigest(this.signature, reference, target));
-      else if (covered.has(target)) throw refuse(target, "The signature refers to the Body twice.");
       else if ((await digestBody(this.envelope, reference.c14n, reference.hash, this.limits)).equals(reference.digest))
         covered.set(target, "");
       else throw changedAfterSigning();
@@ -127,7 +130,7 @@ export class SignedMessage {
 
   private binaryTokens(): X509Certificate[][] {
     const tokens = this.security.parts.filter((part) => is(part, WSSE, "BinarySecurityToken"));
-    return tokens.slice(0, 8).map((token) => readBinaryToken(token) ?? []);
+    return (this.chains ??= tokens.slice(0, 8).map((token) => readBinaryToken(token) ?? []));
   }
 
   private keysOf(hint: KeyHint, known: KnownKeys): HeldKey[] {

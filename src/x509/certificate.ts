@@ -13,9 +13,9 @@ function invalid(message: string): GuildhallError {
   return new GuildhallError("request-invalid", message);
 }
 
-function fromDer(der: Buffer | undefined): X509Certificate {
+export function fromDer(der: Buffer | undefined): X509Certificate {
   try {
-    const certificate = new X509Certificate(der ?? "");
+    const certificate = new X509Certificate(der?.[0] === 0x30 ? der : "");
     // Reading the key is what fails for a certificate that is damaged there.
     void certificate.publicKey;
     return certificate;

@@ -97,6 +97,12 @@ describe("X.509 callers", () => {
     ).to.include("Timestamp");
   });
 
+  it("cannot make us read a heap of certificates, or digest one part over and over", async () => {
+    const heap = `<X509Data xmlns="${DS}"><X509Certificate>${kim().certificate.repeat(100)}</X509Certificate></X509Data>`;
+    await t.refuses("security-invalid", signed(kim(), { keyInfo: heap }));
+    await t.refuses("security-invalid", signed(kim(), { covers: ["Body", "Timestamp", "Timestamp"] }));
+  });
+
   it("are not served a message that they signed for another recipient", async () => {
     const to = (url: string) =>
       signed(kim(), { headers: `<To xmlns="${WSA}" Id="to">${url}</To>`, covers: ["Body", "Timestamp", "To"] });

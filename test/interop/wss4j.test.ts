@@ -1,12 +1,11 @@
 import path from "node:path";
 import { expect } from "chai";
 import { fetchVoTrust, verifyCall } from "../../src/client/index.js";
-import { toPem } from "../../src/x509/pem.js";
 import { filesIn } from "../support/cleanup.js";
 import { envelope, SEARCH, SOAP12, wsa } from "../support/http.js";
 import { run, withPeers } from "../support/outside.js";
 import { makeCa } from "../support/pki.js";
-import { makeVo, type TestVo } from "../support/vo.js";
+import { makeVo, replyCertificate, type TestVo } from "../support/vo.js";
 
 const JARS = ["wss4j", "xmlsec", "commons-logging", "slf4j-api", "slf4j-nop"].map(
   (name) => `/usr/share/java/${name}.jar`,
@@ -84,8 +83,7 @@ withPeers("WS-Security, against WSS4J", ["javac", ...JARS], () => {
     });
     const { text: foreign } = await other.permits(envelope(other.ada()));
     const replies = { plain, addressed, altered: plain.replace("answered", "declined"), foreign };
-    const { certificates } = await fetchVoTrust(`${t.audience}/saml/metadata`);
-    const certificate = toPem("CERTIFICATE", Buffer.from(certificates[0]!, "base64"));
+    const certificate = await replyCertificate(t);
     const args = ["verify", "certificate", ...Object.keys(replies)];
     expect(await wss4j({ certificate, ...replies }, args)).to.deep.equal([
       "covers Body Timestamp",

@@ -123,6 +123,11 @@ describe("WSDLs", () => {
     );
     expect((await manage(request("AddMember", "<id>x</id>"))).text).to.include("<gh:field>vo<");
     expect((await manage(request("ListRoles", `${vo}<vo>other</vo>`))).code).to.equal("request-invalid");
+    const nil = (name: string) => `<${name} xmlns:i="http://www.w3.org/2001/XMLSchema-instance" i:nil="true"/>`;
+    expect((await manage(request("ListIssuers", nil("vo") + nil("after")))).status).to.equal(200);
+    expect((await manage(request("UpdateMember", `${vo}<id>${ADA}</id>${nil("roles")}`))).code).to.equal(
+      "request-invalid",
+    );
     expect((await manage(request("ListMembers", vo))).code).to.equal("operation-unknown");
     expect((await manage(request("constructor", vo))).code).to.equal("operation-unknown");
     expect((await manage(request("ListRoles", vo), { soapaction: "urn:guildhall:1:DeleteVo" })).code).to.equal(
