@@ -23,15 +23,26 @@ CREATE TABLE vo (
   id uuid PRIMARY KEY,
   name text COLLATE "C" NOT NULL UNIQUE,
   description text,
+  entitlement_namespace text,
+  admissions jsonb NOT NULL,
   created timestamptz NOT NULL
 );
 -- The installation, so that what the operator owns has a row to refer to.
-INSERT INTO vo VALUES ('00000000-0000-0000-0000-000000000000', '', NULL, now());
+INSERT INTO vo VALUES ('00000000-0000-0000-0000-000000000000', '', NULL, NULL, '[]', now());
 
 CREATE TABLE role (
   vo_id uuid NOT NULL REFERENCES vo ON DELETE CASCADE,
   name text COLLATE "C" NOT NULL,
   inherits text[] NOT NULL,
+  description text,
+  PRIMARY KEY (vo_id, name)
+);
+
+CREATE TABLE entitlement (
+  vo_id uuid NOT NULL REFERENCES vo ON DELETE CASCADE,
+  name text COLLATE "C" NOT NULL,
+  implies text[] NOT NULL,
+  issuers text[] NOT NULL,
   description text,
   PRIMARY KEY (vo_id, name)
 );
@@ -51,6 +62,9 @@ CREATE TABLE member (
   name text,
   email text,
   roles text[] NOT NULL,
+  groups text[] NOT NULL,
+  entitlements text[] NOT NULL,
+  unlisted boolean NOT NULL,
   manager boolean NOT NULL,
   providers text[] NOT NULL,
   expires timestamptz,
@@ -69,6 +83,7 @@ CREATE TABLE service (
   description text,
   wsdl jsonb NOT NULL,
   operations jsonb,
+  wsdl_policies jsonb NOT NULL,
   release text[] NOT NULL,
   pseudonyms boolean NOT NULL,
   sign_replies boolean NOT NULL,
@@ -88,9 +103,48 @@ CREATE TABLE policy_attachment (
   subject text COLLATE "C" NOT NULL,
   operation text COLLATE "C" NOT NULL,
   name text COLLATE "C" NOT NULL,
+  version integer NOT NULL,
   document text NOT NULL,
+  resolved text NOT NULL,
   PRIMARY KEY (vo_id, subject, operation, name)
 );
+
+CREATE TABLE policy_version (
+  vo_id uuid NOT NULL REFERENCES vo ON DELETE CASCADE,
+  subject text COLLATE "C" NOT NULL,
+  operation text COLLATE "C" NOT NULL,
+  name text COLLATE "C" NOT NULL,
+  version integer NOT NULL,
+  document text,
+  resolved text,
+  owner text,
+  author_issuer text NOT NULL,
+  author_id text NOT NULL,
+  time timestamptz NOT NULL,
+  comment text,
+  PRIMARY KEY (vo_id, subject, operation, name, version)
+);
+
+CREATE TABLE counter (
+  key text COLLATE "C" PRIMARY KEY,
+  used integer NOT NULL,
+  ends timestamptz NOT NULL
+) WITH (fillfactor = 70);
+
+-- Debits all the counters or, if any stands above its most_used, none, and then returns where they stand.
+CREATE FUNCTION debit_counters(skip boolean, keys text[], amounts integer[], most_used integer[], period_ends timestamptz[])
+RETURNS SETOF counter LANGUAGE plpgsql AS $$
+BEGIN
+  IF skip OR cardinality(keys) = 0 THEN RETURN; END IF;
+  -- Locks them, in one order for all nodes.
+  INSERT INTO counter AS old SELECT k, 0, e FROM unnest(keys, period_ends) AS new(k, e) ORDER BY k
+  ON CONFLICT (key) DO UPDATE SET used = old.used;
+  IF EXISTS (SELECT FROM unnest(keys, most_used) AS asked(k, most) JOIN counter ON key = k WHERE used > most) THEN
+    RETURN QUERY SELECT * FROM counter WHERE key = ANY(keys);
+  ELSE
+    UPDATE counter SET used = used + amount FROM unnest(keys, amounts) AS asked(k, amount) WHERE key = k;
+  END IF;
+END $$;
 
 CREATE TABLE issuer (
   vo_id uuid NOT NULL REFERENCES vo ON DELETE CASCADE,
@@ -229,6 +283,7 @@ export class Initial1797724800000 implements MigrationInterface {
 
   async down(runner: QueryRunner): Promise<void> {
     const tables = [...SCHEMA.matchAll(/CREATE TABLE (\w+)/g)].map(([, name]) => name);
+    await runner.query("DROP FUNCTION debit_counters");
     await runner.query(`DROP TABLE ${tables.join(", ")}`);
   }
 }

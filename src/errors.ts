@@ -87,6 +87,7 @@ export const FAULTS = {
   "service-suspended": { meaning: "The service is suspended." },
   "no-policy": { meaning: "No policy is attached at the service or the operation." },
   "policy-denied": { meaning: "The call meets no alternative of the effective policy." },
+  "quota-exceeded": { meaning: "The call would be permitted, but for a quota that is used up. See Retry-After." },
   "permission-denied": { meaning: "The caller lacks the permission that the operation needs." },
   "endpoint-refused": { meaning: "The endpoint is not on the operator's allow-list, or is Guildhall's own." },
   "not-found": { meaning: "The thing named does not exist." },

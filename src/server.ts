@@ -16,8 +16,9 @@ import { directoryAccount } from "./manager/directory-accounts.js";
 import { SERVICE_TOKENS } from "./manager/service-tokens.js";
 import { type OperatorToken, operatorToken } from "./manager/token-service.js";
 import { chores } from "./manager/upkeep.js";
-import { ROLES, VOS } from "./manager/vo.js";
+import { ENTITLEMENTS, ROLES, VOS } from "./manager/vo.js";
 import { ATTACHMENTS } from "./policy/attachments.js";
+import { POLICY_VERSIONS } from "./policy/history.js";
 import { MEMBERS } from "./registry/members.js";
 import { SERVICES } from "./registry/services.js";
 import type { Settings } from "./settings/definitions.js";
@@ -35,7 +36,18 @@ export interface ServerConfig {
   readonly worker?: number;
 }
 
-const TABLES = [...A4C_TABLES, MEMBERS, SERVICES, ATTACHMENTS, VOS, ROLES, ALLOWED_ENDPOINTS, SERVICE_TOKENS];
+const TABLES = [
+  ...A4C_TABLES,
+  MEMBERS,
+  SERVICES,
+  ATTACHMENTS,
+  POLICY_VERSIONS,
+  VOS,
+  ROLES,
+  ENTITLEMENTS,
+  ALLOWED_ENDPOINTS,
+  SERVICE_TOKENS,
+];
 const DRAIN_MS = 10_000;
 
 export function createLogger({ logLevel }: Settings): Logger {

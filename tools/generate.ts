@@ -6,6 +6,7 @@ import { PERMISSIONS } from "../src/contracts/operation.js";
 import { Site } from "../src/contracts/site.js";
 import { wsdlOf } from "../src/contracts/wsdl.js";
 import { type FaultKind, FAULTS } from "../src/errors.js";
+import { writeAssertionSchema } from "../src/policy/schema.js";
 import { flagOf, SETTING_NAMES, SETTINGS, variableOf } from "../src/settings/definitions.js";
 
 const code = (text: string): string => `\`${text}\``;
@@ -62,6 +63,7 @@ function settingsPage(): string {
 const site = new Site("http://127.0.0.1:8080");
 const files = new Map<string, string>([
   ...CONTRACTS.map((contract): [string, string] => [`wsdl/${contract.name}.wsdl`, wsdlOf(contract, site)]),
+  ["wsdl/policy.xsd", writeAssertionSchema()],
   ["docs/reference/operations.md", operationsPage()],
   ["docs/reference/faults.md", faultsPage()],
   ["docs/reference/settings.md", settingsPage()],

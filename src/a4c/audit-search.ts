@@ -53,3 +53,30 @@ export async function searchAudit(db: Db, voId: string, filter: Input<"ListAudit
     toRecord,
   );
 }
+
+/** Without `voId`, in any VO. */
+export async function findAuditRecord(
+  db: Db,
+  id: string,
+  voId: string | undefined,
+): Promise<{ record: AuditRecord; voId: string } | undefined> {
+  if (!UUID.test(id)) return undefined;
+  const [row] = await db.query<StoredAuditRow[]>(
+    "SELECT * FROM audit_record WHERE id = $1 AND vo_id = coalesce($2, vo_id)",
+    [id, voId],
+  );
+  return row && { record: toRecord(row), voId: row.vo_id };
+}
+
+/** The oldest first, a page at a time. */
+export async function* callsInOrder(db: Db, voId: string, since: Date, until: Date): AsyncGenerator<StoredAuditRow> {
+  for (let after: string | undefined = "0"; after !== undefined;) {
+    const rows: StoredAuditRow[] = await db.query(
+      `SELECT * FROM audit_record WHERE vo_id = $1 AND kind = 'call' AND time >= $2 AND time < $3 AND position > $4
+       ORDER BY position LIMIT 500`,
+      [voId, since, until, after],
+    );
+    yield* rows;
+    after = rows.at(-1)?.position;
+  }
+}

@@ -1,5 +1,6 @@
 import { type KeyObject, randomUUID } from "node:crypto";
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { type Debit, debitParameters } from "../store/counters.js";
 import { type Db, INSTALLATION, lock, type Transaction } from "../store/database.js";
 import { type FactVersion, STALE_FACTS, versionParameters } from "../store/facts.js";
 import {
@@ -13,10 +14,18 @@ import {
   link,
 } from "./audit-chain.js";
 
+/** Why a record was not written. Its decision must be made again. */
+export interface Obstacle {
+  readonly stale: readonly FactVersion[];
+  /** Where its counters that have no room stand. */
+  readonly full: ReadonlyMap<string, number>;
+}
+
 interface Waiting {
   readonly entry: AuditEntry;
   readonly versions: readonly FactVersion[];
-  readonly resolve: (stale: FactVersion[]) => void;
+  readonly debits: readonly Debit[];
+  readonly resolve: (obstacle: Obstacle | undefined) => void;
   readonly reject: (error: unknown) => void;
 }
 
@@ -31,19 +40,21 @@ const COLUMNS = `vo_id, id, writer, sequence, time, kind, action, outcome, code,
 // All or nothing, because each record's hash depends on the one before it.
 const COMMIT = `
   WITH stale AS (${STALE_FACTS}),
+  overdrawn AS (SELECT key, used FROM debit_counters(EXISTS (SELECT FROM stale), $5, $6, $7, $8)),
+  obstacles AS (SELECT key, NULL::integer AS used FROM stale UNION ALL SELECT key, used FROM overdrawn),
   records AS (
     INSERT INTO audit_record (${COLUMNS})
-    SELECT ${COLUMNS} FROM json_populate_recordset(NULL::audit_record, $3) WHERE NOT EXISTS (SELECT FROM stale)
+    SELECT ${COLUMNS} FROM json_populate_recordset(NULL::audit_record, $3) WHERE NOT EXISTS (SELECT FROM obstacles)
   ),
   checkpoints AS (
     INSERT INTO audit_checkpoint
-    SELECT * FROM json_populate_recordset(NULL::audit_checkpoint, $4) WHERE NOT EXISTS (SELECT FROM stale)
+    SELECT * FROM json_populate_recordset(NULL::audit_checkpoint, $4) WHERE NOT EXISTS (SELECT FROM obstacles)
     ON CONFLICT (vo_id, writer) DO UPDATE
     SET sequence = excluded.sequence, hash = excluded.hash, signature = excluded.signature
   )
-  SELECT key FROM stale`;
+  SELECT key, used FROM obstacles`;
 
-/** Commits the records of concurrent decisions in one statement, which also checks that their facts still stand. */
+/** Commits the records of concurrent decisions in one statement, which also checks their facts and debits their counters. */
 export class AuditWriter {
   private writer = randomUUID();
   private readonly heads = new Map<string, ChainHead>();
@@ -55,11 +66,11 @@ export class AuditWriter {
     private readonly key: KeyObject,
   ) {}
 
-  /** Resolves to nothing once the record is durable, or to the stale facts if it was not written. */
-  commit(entry: AuditEntry, versions: readonly FactVersion[]): Promise<FactVersion[]> {
+  /** Resolves to nothing once the record is durable, or to what kept it from being written. */
+  commit(entry: AuditEntry, versions: readonly FactVersion[], debits: readonly Debit[]): Promise<Obstacle | undefined> {
     if (this.waiting.length >= MAX_WAITING) return Promise.reject(new Error("Too many audit records are waiting"));
     return new Promise((resolve, reject) => {
-      this.waiting.push({ entry, versions, resolve, reject });
+      this.waiting.push({ entry, versions, debits, resolve, reject });
       this.draining ??= this.drain();
     });
   }
@@ -74,7 +85,7 @@ export class AuditWriter {
     // Building on a forged checkpoint would sign it. Starting again leaves a break that verification reports.
     const head = stored && isSigned(stored, this.key) ? stored : emptyChain(entry.voId, CHANGES);
     const row = link(head, entry);
-    await this.write(db, [], [row], [row]);
+    await this.write(db, [], [], [row], [row]);
   }
 
   async idle(): Promise<void> {
@@ -98,7 +109,7 @@ export class AuditWriter {
     this.draining = undefined;
   }
 
-  /** Returns the decisions that were held back only by the stale facts of others. */
+  /** Returns the decisions that were held back only by others. */
   private async attempt(batch: readonly Waiting[]): Promise<Waiting[]> {
     const heads = new Map<string, ChainHead>();
     const rows = batch.map(({ entry }) => {
@@ -108,31 +119,56 @@ export class AuditWriter {
       return row;
     });
     const versions = [...new Set(batch.flatMap((waiting) => waiting.versions))];
-    const staleKeys = await this.write(this.db, versions, rows, [...heads.values()]);
-    if (staleKeys.size === 0) {
-      for (const [voId, head] of heads) this.heads.set(voId, head);
-      for (const { resolve } of batch) resolve([]);
-      return [];
-    }
-    return batch.filter(({ versions: own, resolve }) => {
-      const stale = own.filter(({ key }) => staleKeys.has(key));
-      if (stale.length > 0) resolve(stale);
-      return stale.length === 0;
-    });
+    const obstacles = await this.write(
+      this.db,
+      versions,
+      batch.map(({ debits }) => debits),
+      rows,
+      [...heads.values()],
+    );
+    if (obstacles.size > 0) return this.sift(batch, obstacles);
+    for (const [voId, head] of heads) this.heads.set(voId, head);
+    for (const { resolve } of batch) resolve(undefined);
+    return [];
   }
 
+  /** Sends back the decisions with stale facts or full counters, and returns those that can be committed together. */
+  private sift(batch: readonly Waiting[], obstacles: ReadonlyMap<string, number | null>): Waiting[] {
+    const taken = new Map<string, number>();
+    const usedOf = (key: string): number => obstacles.get(key) ?? 0;
+    const later: Waiting[] = [];
+    const fitting = batch.filter((waiting) => {
+      const { versions, debits, resolve } = waiting;
+      const stale = versions.filter(({ key }) => obstacles.has(key));
+      const full = debits.filter(({ key, limit }) => usedOf(key) >= limit);
+      if (stale.length + full.length > 0) resolve({ stale, full: new Map(full.map(({ key }) => [key, usedOf(key)])) });
+      // The room that others in this batch would take is not gone until they have committed.
+      else if (debits.some(({ key, limit }) => usedOf(key) + (taken.get(key) ?? 0) >= limit)) later.push(waiting);
+      else {
+        for (const { key } of debits) taken.set(key, (taken.get(key) ?? 0) + 1);
+        return true;
+      }
+      return false;
+    });
+    this.waiting.unshift(...later);
+    return fitting;
+  }
+
+  /** Returns the keys of the stale facts, with null, or those of the counters with their counts. */
   private async write(
     db: Db,
     versions: readonly FactVersion[],
+    debits: readonly (readonly Debit[])[],
     rows: readonly AuditRow[],
     heads: readonly ChainHead[],
-  ): Promise<Set<string>> {
+  ): Promise<Map<string, number | null>> {
     const checkpoints = heads.map((head) => checkpointOf(head, this.key));
-    const stale = await db.query<{ key: string }[]>(COMMIT, [
+    const obstacles = await db.query<{ key: string; used: number | null }[]>(COMMIT, [
       ...versionParameters(versions),
       JSON.stringify(rows),
       JSON.stringify(checkpoints),
+      ...debitParameters(debits),
     ]);
-    return new Set(stale.map(({ key }) => key));
+    return new Map(obstacles.map(({ key, used }) => [key, used]));
   }
 }

@@ -7,7 +7,7 @@ import { contentOf, isEncrypted } from "../saml/response.js";
 import { type Db, INSTALLATION } from "../store/database.js";
 import type { Facts } from "../store/facts.js";
 import { checkStrength } from "../wss/signature.js";
-import type { KnownKeys } from "../wss/signed-message.js";
+import type { HeldKey, KnownKeys } from "../wss/signed-message.js";
 import type { AccountRow } from "./accounts.js";
 import type { AttributeQueries } from "./attribute-authority.js";
 import { certificateCaller } from "./certificate-callers.js";
@@ -92,6 +92,18 @@ export class Authenticator {
     return signed.assertion;
   }
 
+  /** Whether an authority that is trusted at the venue stands behind the key. */
+  async isCertified(facts: Facts, key: HeldKey, { vo, now }: Venue): Promise<boolean> {
+    const { listed } = await TrustStore.at(facts, vo?.id);
+    try {
+      certificateCaller(key, listed, undefined, { now, skewMs: this.parts.limits.clockSkewMs });
+      return true;
+    } catch (error) {
+      if (error instanceof GuildhallError) return false;
+      throw error;
+    }
+  }
+
   private async byForeignToken(
     facts: Facts,
     credential: Credential & { token: PresentedToken },
@@ -106,7 +118,7 @@ export class Authenticator {
     const { assertion, signer } = opened;
     const base = caseAt(site, venue, limits.clockSkewMs);
 
-    return underFirstIssuer(opened, base, possession, async ({ issuer, confirmation, known }) => {
+    return underFirstIssuer(opened, base, possession, async ({ issuer, confirmation, known, provenKey }) => {
       await this.checkMessage(possession, known, issuer.legacy, now);
       const attributes = validAttributes(await queries.complete(facts, issuer, assertion, venue), issuer);
       const subject = idOf(assertion, attributes, issuer);
@@ -134,6 +146,7 @@ export class Authenticator {
         linked: id === subject ? [] : [{ issuer: issuer.entityId, id: subject }],
         attributes: id === subject ? attributes : new Map(),
         assertion,
+        provenKey,
         home,
       };
     });
@@ -170,5 +183,6 @@ export class Authenticator {
     await possession.covered(known);
     const until = possession.freshUntil({ now, skewMs: this.parts.limits.clockSkewMs });
     await spend(this.parts.db, "signed message", [signature.fingerprint(signer)], until, requestId);
+    possession.accepted = signer;
   }
 }

@@ -3,19 +3,10 @@ import type { Clock } from "../wss/security-header.js";
 import { checkStrength } from "../wss/signature.js";
 import type { HeldKey } from "../wss/signed-message.js";
 import { keyWeakness } from "../x509/certificate.js";
-import { formatDn, parseDn, subjectDn } from "../x509/dn.js";
+import { dnId, formatDn, subjectDn } from "../x509/dn.js";
 import type { Authenticated } from "./identity.js";
 import { checkId, claimIdentity } from "./token-rules.js";
 import type { TrustedIssuer } from "./trust-store.js";
-
-/** The id of whoever has this distinguished name, in any spelling. Undefined if it is not one. */
-export function dnId(text: string): string | undefined {
-  try {
-    return text.includes("=") ? formatDn(parseDn(text)) : undefined;
-  } catch {
-    return undefined;
-  }
-}
 
 /** Who holds `key`, according to the trusted authorities. `issuers` has the operator's first. */
 export function certificateCaller(
@@ -49,6 +40,7 @@ export function certificateCaller(
       linked: [],
       attributes: new Map(),
       certificate: leaf,
+      provenKey: key.id,
     },
     legacy: issuer.legacy,
   };

@@ -41,6 +41,8 @@ export interface Authenticated {
   readonly attributes: Attributes;
   readonly assertion?: Assertion;
   readonly certificate?: X509Certificate;
+  /** The id of the key that the caller, or a sender who vouches for them, has shown to hold. */
+  readonly provenKey?: string;
   /** Only for an account of this A4C. */
   readonly account?: AccountRow;
   /** Only for a peer's token. */

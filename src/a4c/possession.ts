@@ -16,10 +16,26 @@ export interface Evidence {
   readonly envelope: Envelope;
   readonly signature: SignedMessage | undefined;
   readonly timestamp: Timestamp | undefined;
+  /** The children of the security header. */
+  readonly parts: readonly XmlElement[];
+  readonly tls: boolean;
   /** The public URL of the endpoint that was called. */
   readonly endpoint: string;
   /** The TLS client's certificate, and those that it sent along. */
   readonly tlsChain: () => readonly X509Certificate[];
+}
+
+/** How a message was protected, whoever stands behind the keys. */
+export interface Protection {
+  readonly tls: boolean;
+  readonly timestamp: boolean;
+  readonly signer: MessageSigner | undefined;
+  /** Whether the signature covers this element, or a part of the security header with this name. */
+  readonly covers: (part: XmlElement | string) => boolean;
+  /** As `{namespace}local`, without the security header. */
+  readonly allHeaders: readonly string[];
+  readonly unsignedHeaders: readonly string[];
+  readonly layouts: readonly string[];
 }
 
 /** A signed message is taken, and remembered, for this long at most. */
@@ -27,6 +43,8 @@ const MAX_MESSAGE_AGE_MS = 600_000;
 
 /** The private keys that the sender of one request has shown to hold. Without evidence, none. */
 export class Possession {
+  /** Set once the message's signature has passed every check. */
+  accepted: MessageSigner | undefined;
   private coverage: Map<XmlElement, string> | undefined;
 
   /** `requestId` tells this request from a copy of it, across the tries of its decision. */
@@ -68,6 +86,32 @@ export class Possession {
       );
     }
     return covered;
+  }
+
+  protection(): Protection | undefined {
+    if (!this.evidence) return undefined;
+    const { envelope, parts, timestamp, tls } = this.evidence;
+    const isCovered = (part: XmlElement): boolean => this.accepted !== undefined && this.coverage?.has(part) === true;
+    const headers = envelope.headerBlocks.filter((block) => block !== parts[0]?.parent);
+    const nameOf = ({ uri, local }: XmlElement): string => `{${uri}}${local}`;
+    const signatureAt = parts.findIndex(({ local }) => local === "Signature");
+    const layouts = {
+      Strict:
+        signatureAt < 0 ||
+        !parts.slice(signatureAt).some((part) => isCovered(part) || part.local === "BinarySecurityToken"),
+      LaxTsFirst: timestamp && parts[0] === timestamp.element,
+      LaxTsLast: timestamp && parts.at(-1) === timestamp.element,
+    };
+    return {
+      tls,
+      timestamp: timestamp !== undefined,
+      signer: this.accepted,
+      covers: (part) =>
+        typeof part === "string" ? parts.some((each) => each.local === part && isCovered(each)) : isCovered(part),
+      allHeaders: headers.map(nameOf),
+      unsignedHeaders: headers.filter((block) => !isCovered(block)).map(nameOf),
+      layouts: Object.entries(layouts).flatMap(([name, holds]) => (holds ? name : [])),
+    };
   }
 
   /** The last moment at which a copy of this signed message could be taken. */

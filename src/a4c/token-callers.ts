@@ -14,6 +14,7 @@ export interface Accepted {
   readonly issuer: TrustedIssuer;
   readonly confirmation: Confirmation;
   readonly known: KnownKeys;
+  readonly provenKey: string | undefined;
 }
 
 /** A name is looked up among the issuer's known certificates only: anyone can make a certificate that bears it. */
@@ -35,13 +36,15 @@ function accept(
     certificates: issuer.known,
     assertion: { id: assertion.id, hints: confirmations.flatMap(({ keys }) => keys) },
   };
+  let held: string | undefined;
   const proves = ({ method, keys }: Confirmation): boolean => {
     if (method !== "holder-of-key") return method === "sender-vouches" && vouched;
-    const held = [possession.signer(known)?.key, possession.tlsKey()];
+    const shown = [possession.signer(known)?.key, possession.tlsKey()];
     const proved = keys
       .flatMap((hint) => keysNamedBy(hint, issuer))
-      .find(({ id }) => held.some((key) => key?.id === id));
+      .find(({ id }) => shown.some((key) => key?.id === id));
     if (proved) checkStrength({ weakness: keyWeakness(proved.publicKey) }, issuer.legacy);
+    held = proved?.id;
     return proved !== undefined;
   };
   const audiences = [...(base.audiences ?? []), ...issuer.audiences];
@@ -53,7 +56,14 @@ function accept(
     legacy: issuer.legacy,
     proves,
   };
-  return { issuer, confirmation: checkToken(token), known };
+  const confirmation = checkToken(token);
+  const provenKey =
+    confirmation.method === "sender-vouches"
+      ? opened.signer.keyId
+      : confirmation.method === "holder-of-key"
+        ? held
+        : undefined;
+  return { issuer, confirmation, known, provenKey };
 }
 
 /** Whether the operator's own entries would take the token too, for the same id. */

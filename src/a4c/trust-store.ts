@@ -115,4 +115,13 @@ export class TrustStore {
     if (found.length === 0) throw untrusted(entityId, lapsed);
     return found;
   }
+
+  /** Whether any entry has this name, even one that has lapsed. */
+  async knows(entityId: string): Promise<boolean> {
+    for (const { voId, issuers, sources } of this.levels) {
+      if (issuers.has(entityId) || (sources.size > 0 && (await entityFact(this.facts, voId, entityId)).length > 0))
+        return true;
+    }
+    return false;
+  }
 }

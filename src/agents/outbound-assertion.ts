@@ -3,6 +3,7 @@ import { OUTBOUND_ATTRIBUTES } from "../contracts/outbound.js";
 import type { Site } from "../contracts/site.js";
 import { LOCAL_ISSUER } from "../contracts/types.js";
 import type { Permit } from "../manager/authorize.js";
+import { entitlementUrns } from "../manager/holdings.js";
 import { type NameId, PERSISTENT } from "../saml/assertion.js";
 import { onwardRestriction } from "../saml/conditions.js";
 import { issueAssertion } from "../saml/issue-assertion.js";
@@ -32,15 +33,22 @@ export class OutboundAssertions {
   ) {}
 
   for(permit: Permit, key: SigningKey, now: number): Markup {
-    const { vo, service, caller, roles } = permit;
+    const { vo, service, caller, persona, obligations } = permit;
     const proxyRestriction = onwardRestriction(caller.assertion?.proxyRestriction, service.endpoint);
     const attributes: [string, readonly string[]][] = [
       [OUTBOUND_ATTRIBUTES.vo, [vo.name]],
-      [OUTBOUND_ATTRIBUTES.role, roles],
+      [OUTBOUND_ATTRIBUTES.role, [...persona.roles].sort()],
     ];
+    const optional: typeof attributes = [
+      [OUTBOUND_ATTRIBUTES.group, [...persona.groups].sort()],
+      [OUTBOUND_ATTRIBUTES.entitlement, entitlementUrns(vo, persona)],
+      [OUTBOUND_ATTRIBUTES.priority, obligations.priority === undefined ? [] : [String(obligations.priority)]],
+      [OUTBOUND_ATTRIBUTES.localAccount, obligations.localAccount === undefined ? [] : [obligations.localAccount]],
+    ];
+    attributes.push(...optional.filter(([, values]) => values.length > 0));
     for (const name of service.release) {
       // A home issuer must not speak in the VO's name.
-      const values = name.startsWith("urn:guildhall:") ? undefined : caller.attributes.get(name);
+      const values = name.startsWith("urn:guildhall:") ? undefined : permit.attributes.get(name);
       if (values) attributes.push([name, values]);
     }
 

@@ -46,6 +46,19 @@ export function count(text: string): number {
   return Number(text);
 }
 
+export function countOrZero(text: string): number {
+  return text === "0" ? 0 : count(text);
+}
+
+/** Gathers `NAME=VALUE` entries. A lone `NAME` has the value `bare`. */
+export function valuesByName(entries: readonly string[], bare = ""): { name: string; values: string[] }[] {
+  const found = new Map<string, string[]>();
+  for (const [name = "", value = bare] of entries.map((entry) => entry.split(/=(.*)/))) {
+    found.set(name, [...(found.get(name) ?? []), value]);
+  }
+  return [...found].map(([name, values]) => ({ name, values }));
+}
+
 /** An empty value clears a setting. */
 export function orClear<T>(value: T | ""): T | null {
   return value === "" ? null : value;

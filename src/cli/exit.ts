@@ -1,3 +1,4 @@
+import { CommanderError } from "commander";
 import { ConnectionError, ProviderFault } from "../client/errors.js";
 import { type FaultCode, type FaultKind, FAULTS, GuildhallError, messageOf, SetupError } from "../errors.js";
 import { note } from "./output.js";
@@ -19,6 +20,7 @@ const DENIALS: readonly FaultCode[] = [
   "service-suspended",
   "no-policy",
   "policy-denied",
+  "quota-exceeded",
   "permission-denied",
   "endpoint-refused",
 ];
@@ -49,6 +51,11 @@ function exitCodeOf(error: unknown): number {
 
 /** Says what went wrong on standard error, and sets the exit code. */
 export function reportFailure(error: unknown, json: boolean): void {
+  if (error instanceof CommanderError) {
+    // Commander has printed it.
+    process.exitCode = error.exitCode === 0 ? 0 : EXIT.mistake;
+    return;
+  }
   process.exitCode = exitCodeOf(error);
   const message = `${error instanceof ProviderFault ? "The provider answered with a fault: " : ""}${messageOf(error)}`;
   const refusal = error instanceof GuildhallError ? error : undefined;

@@ -4,14 +4,16 @@ import path from "node:path";
 import { pathToFileURL } from "node:url";
 import { Transport } from "../client/transport.js";
 import { GuildhallError, SetupError } from "../errors.js";
-import { compilePolicy } from "../policy/assertions.js";
 import { unwrapXml } from "../saml/extract-token.js";
 import { readBytes, readText } from "../settings/files.js";
 import { findImport, importsOf, readWsdlOperations, type WsdlDocument } from "../soap/provider-wsdl.js";
+import { versionOfNamespace } from "../soap/version.js";
 import { readCertificates } from "../x509/certificate.js";
 import { readCrls } from "../x509/crl.js";
 import { type KeyPair, PassphraseNeeded, readKeyPair } from "../x509/key-pair.js";
 import { parseXml } from "../xml/parse.js";
+import { childrenNamed, elementsOf } from "../xml/tree.js";
+import { standalone } from "../xml/write.js";
 import { askPassword } from "./password.js";
 
 const MAX_WSDL_DOCUMENTS = 200;
@@ -82,10 +84,13 @@ export function readMetadataLocation(location: string): { url: string } | { cont
   return { content: content.replace(/^<\?xml[^>]*>/, "") };
 }
 
-export function readPolicyFile(file: string): string {
-  const document = readXmlFile(file);
-  inFile(file, () => compilePolicy(document));
-  return document;
+/** The Body's child, given as it is, in a file, or in a whole envelope as testing tools save it. */
+export function readCallBody(argument: string): string {
+  const isInline = argument.trimStart().startsWith("<");
+  const text = isInline ? argument.trim() : readXmlFile(argument);
+  const root = inFile(isInline ? "the body" : argument, () => parseXml(text));
+  const [child, other] = versionOfNamespace(root.uri) ? childrenNamed(root, root.uri, "Body").flatMap(elementsOf) : [];
+  return child && !other ? standalone(child, text) : text;
 }
 
 export function isUrl(location: string): boolean {

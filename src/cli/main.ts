@@ -1,8 +1,7 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
-import { CommanderError } from "commander";
 import { systemCode } from "../errors.js";
-import { EXIT, reportFailure } from "./exit.js";
+import { reportFailure } from "./exit.js";
 import { createProgram } from "./program.js";
 
 const { version } = createRequire(import.meta.url)("../../../package.json") as { version: string };
@@ -15,6 +14,5 @@ process.stdout.on("error", (error) => {
 try {
   await createProgram(version).parseAsync();
 } catch (error) {
-  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT.mistake;
-  else reportFailure(error, process.argv.includes("--json"));
+  reportFailure(error, process.argv.includes("--json"));
 }

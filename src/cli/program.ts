@@ -5,8 +5,10 @@ import { addCallCommands } from "./commands/call.js";
 import { addIssuerCommands, addTrustCommands } from "./commands/issuers.js";
 import { addKeyCommands } from "./commands/keys.js";
 import { addLoginCommands } from "./commands/login.js";
-import { addMemberCommands, addRoleCommands } from "./commands/members.js";
+import { addMemberCommands } from "./commands/members.js";
+import { addExplainCommand } from "./commands/policy-questions.js";
 import { addPolicyCommands } from "./commands/policy.js";
+import { addEntitlementCommands, addRoleCommands } from "./commands/roles.js";
 import { addServeCommands } from "./commands/serve.js";
 import { addEndpointCommands, addServiceCommands } from "./commands/services.js";
 import { addTokenCommands } from "./commands/token.js";
@@ -21,12 +23,14 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
     addVoCommands,
     addMemberCommands,
     addRoleCommands,
+    addEntitlementCommands,
     addIssuerCommands,
     addTrustCommands,
     addKeyCommands,
     addServiceCommands,
     addEndpointCommands,
     addPolicyCommands,
+    addExplainCommand,
     addAccountCommands,
     addAuditCommands,
   ],

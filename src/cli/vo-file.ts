@@ -2,7 +2,7 @@ import path from "node:path";
 import { stringify } from "yaml";
 import type { Credentials, PolicySpec, ServiceSpec, VoDocument } from "../contracts/types.js";
 import { GuildhallError, SetupError } from "../errors.js";
-import { compilePolicy } from "../policy/assertions.js";
+import { checkPolicy } from "../policy/compile.js";
 import { passwordIn, YamlFile, type YamlPath } from "../settings/files.js";
 import {
   isUrl,
@@ -10,9 +10,9 @@ import {
   readClientCertificate,
   readCrlFile,
   readMetadataLocation,
-  readPolicyFile,
   readWsdl,
 } from "./input-files.js";
+import { readPolicyFile } from "./policy-files.js";
 import { type LoginEntry, type PolicyEntry, type ServiceEntry, VO_FILE } from "./vo-schema.js";
 
 const MAX_MISTAKES = 20;
@@ -141,11 +141,13 @@ export class VoFile {
     };
   }
 
-  private policy({ at, name, file, xml = "" }: PolicyEntry, keys: YamlPath): PolicySpec {
-    if (file !== undefined)
-      return { at, name, document: this.at([...keys, "file"], () => readPolicyFile(this.resolve(file))) };
-    this.at([...keys, "xml"], () => compilePolicy(xml));
-    return { at, name, document: xml };
+  private policy({ file, include = [], xml = "", ...plain }: PolicyEntry, keys: YamlPath): PolicySpec {
+    if (file === undefined) {
+      this.at([...keys, "xml"], () => checkPolicy(xml));
+      return { ...plain, document: xml };
+    }
+    const includes = include.map((name) => this.resolve(name));
+    return { ...plain, document: this.at([...keys, "file"], () => readPolicyFile(this.resolve(file), includes)) };
   }
 }
 

@@ -61,10 +61,15 @@ const service = map({
   suspended: text.optional(),
 });
 
-const policy = map({ at: text, name: text.optional(), file: text.optional(), xml: text.optional() }).refine(
-  ({ file, xml }) => (file === undefined) !== (xml === undefined),
-  "needs either file or xml",
-);
+const policy = map({
+  at: text,
+  name: text.optional(),
+  file: text.optional(),
+  include: many(text),
+  xml: text.optional(),
+  basedOn: whole.optional(),
+  comment: text.optional(),
+}).refine(({ file, xml }) => (file === undefined) !== (xml === undefined), "needs either file or xml");
 
 const RULES = {
   certificates: many(text),
@@ -109,6 +114,17 @@ export const VO_FILE = map({
   issuers: many(issuer),
   metadata: many(metadata),
   roles: many(map({ name: text, inherits: many(text), description: text.nullish() })),
+  entitlementNamespace: text.nullish(),
+  entitlements: many(map({ name: text, implies: many(text), issuers: many(text), description: text.nullish() })),
+  admissions: many(
+    map({
+      attribute: text,
+      value: text.optional(),
+      pattern: text.optional(),
+      issuer: text.optional(),
+      roles: many(text),
+    }),
+  ),
   members: many(
     map({
       id: text,
@@ -116,10 +132,13 @@ export const VO_FILE = map({
       name: text.nullish(),
       email: text.nullish(),
       roles: many(text),
+      groups: many(text),
+      entitlements: many(text),
       manager: flag.optional(),
       providers: many(text),
       expires: time.nullish(),
       suspended: text.optional(),
+      unlisted: flag.optional(),
     }),
   ),
   allowedEndpoints: many(map({ url: text, provider: text.optional(), networks: many(text) })),

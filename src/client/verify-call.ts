@@ -34,6 +34,12 @@ export interface VerifiedCaller {
   readonly vo: string;
   /** With those inherited. */
   readonly roles: readonly string[];
+  readonly groups: readonly string[];
+  /** As URNs, with those implied. */
+  readonly entitlements: readonly string[];
+  /** The obligations of the policies that let the call in. */
+  readonly priority?: number;
+  readonly localAccount?: string;
   /** The attributes released to this service. */
   readonly attributes: ReadonlyMap<string, readonly string[]>;
 }
@@ -73,12 +79,18 @@ export function verifyCall(envelope: string | Buffer, options: VerifyOptions): V
   const [vo] = attributes.get(OUTBOUND_ATTRIBUTES.vo) ?? [];
   if (!subject?.qualifier || !vo)
     throw new GuildhallError("token-invalid", "The assertion is not one that a VO made for a call.");
+  const [priority] = attributes.get(OUTBOUND_ATTRIBUTES.priority) ?? [];
+  const [localAccount] = attributes.get(OUTBOUND_ATTRIBUTES.localAccount) ?? [];
   const own: readonly string[] = Object.values(OUTBOUND_ATTRIBUTES);
   return {
     id: subject.value,
     issuer: subject.qualifier,
     vo,
     roles: attributes.get(OUTBOUND_ATTRIBUTES.role) ?? [],
+    groups: attributes.get(OUTBOUND_ATTRIBUTES.group) ?? [],
+    entitlements: attributes.get(OUTBOUND_ATTRIBUTES.entitlement) ?? [],
+    ...(priority !== undefined && { priority: Number(priority) }),
+    ...(localAccount !== undefined && { localAccount }),
     attributes: new Map([...attributes].filter(([name]) => !own.includes(name))),
   };
 }

@@ -2,6 +2,7 @@
 import type { Contract, InputOf, ResultOf } from "../soap/contract.js";
 import { boolean, complex, dateTime, embeddedXml, integer, list, optional, string } from "../soap/schema.js";
 import { change, flag, type ManagementOperation, page, PAGING, read, Report } from "./operation.js";
+import { POLICY_OPERATIONS as policy } from "./policy.js";
 import * as types from "./types.js";
 import { Id, Label, Name, PolicyNode, Reason, Status, Uri } from "./types.js";
 
@@ -81,6 +82,14 @@ const manager = {
   DefineRole: change("manager", "Adds or changes a role.", { vo, ...types.RoleSpec.fields }),
   RemoveRole: change("manager", "Removes a role that no one holds or inherits.", { vo, name: Label }),
   ListRoles: read("member", "Lists the roles.", { vo, ...PAGING }, page("roleSpec", types.RoleSpec)),
+  DefineEntitlement: change("manager", "Adds or changes an entitlement.", { vo, ...types.EntitlementSpec.fields }),
+  RemoveEntitlement: change("manager", "Removes an entitlement that no one holds or implies.", { vo, name: Label }),
+  ListEntitlements: read(
+    "member",
+    "Lists the entitlements.",
+    { vo, ...PAGING },
+    page("entitlementSpec", types.EntitlementSpec),
+  ),
   AddMember: change("manager", "Adds a member. Without `issuer`, the id's scope selects it.", {
     ...MEMBER,
     ...types.MEMBER_SETTINGS,
@@ -117,7 +126,15 @@ const manager = {
   Authorize: read(
     "provider",
     "Decides a call, and records it, for an enforcement point elsewhere.",
-    { vo, service: Name, operation: Label, token: embeddedXml, claimedIdentity: optional(Id) },
+    {
+      vo,
+      service: Name,
+      operation: Label,
+      token: embeddedXml,
+      claimedIdentity: optional(Id),
+      address: optional(Label),
+      body: optional(embeddedXml),
+    },
     complex("Authorization", {
       decisionId: string,
       permitted: boolean,
@@ -125,6 +142,7 @@ const manager = {
       reason: string,
       identity: optional(types.Identity),
       roles: optional(types.Roles),
+      ...types.OBLIGATIONS,
     }),
   ),
 };
@@ -151,30 +169,6 @@ const provider = {
     page("serviceToken", complex("ServiceToken", { id: string, expires: dateTime })),
   ),
   RemoveService: change("provider", "Removes a service and its policies.", { vo, name: Name }),
-};
-
-const policy = {
-  AttachPolicy: change("provider", "Attaches a policy at a node, in place of the one with the same name.", {
-    vo: voOrInstallation,
-    ...types.PolicySpec.fields,
-  }),
-  DetachPolicy: change("provider", "Detaches a policy.", {
-    vo: voOrInstallation,
-    at: PolicyNode,
-    name: optional(Name),
-  }),
-  ListPolicies: read(
-    "provider",
-    "Lists the attached policies.",
-    { vo: voOrInstallation, at: optional(PolicyNode), ...PAGING },
-    page("policy", types.PolicySpec),
-  ),
-  GetEffectivePolicy: read(
-    "provider",
-    "Merges the policies on the path to a service or an operation.",
-    { vo, at: PolicyNode },
-    complex("EffectivePolicy", { guarded: boolean, nodes: list("node", string), document: embeddedXml }),
-  ),
 };
 
 const ACCOUNT = { identities: optional(types.Identities), ...types.PROFILE, operator: flag, disabled: flag };
@@ -223,6 +217,27 @@ const a4c = {
       ...PAGING,
     },
     page("record", types.AuditRecord),
+  ),
+  ExplainDecision: read(
+    "manager",
+    "Gives a decision's record, with the policy versions used and the assertions met and unmet.",
+    { vo: voOrInstallation, id: Label },
+    complex("Explanation", {
+      record: types.AuditRecord,
+      policies: list(
+        "policyUsed",
+        complex("PolicyUsed", {
+          node: string,
+          name: string,
+          version: integer(),
+          author: optional(string),
+          satisfied: boolean,
+          met: list("assertion", string),
+          unmet: list("assertion", string),
+          document: optional(string),
+        }),
+      ),
+    }),
   ),
   VerifyAudit: read(
     "manager",

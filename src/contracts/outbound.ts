@@ -2,4 +2,8 @@
 export const OUTBOUND_ATTRIBUTES = {
   vo: "urn:guildhall:attribute:vo",
   role: "urn:guildhall:attribute:role",
+  group: "urn:guildhall:attribute:group",
+  entitlement: "urn:guildhall:attribute:entitlement",
+  priority: "urn:guildhall:attribute:priority",
+  localAccount: "urn:guildhall:attribute:local-account",
 } as const;

@@ -37,6 +37,16 @@ export const Status = enumeration("Status", ["active", "suspended", "expired"]);
 export type Status = Infer<typeof Status>;
 
 export const Roles = list("role", Label);
+const Groups = list("group", Label);
+const EntitlementName = token("EntitlementName", 256, {
+  pattern: "[A-Za-z0-9][A-Za-z0-9:._\\-]*",
+  expected: "a name of letters, digits, ':', '.', '_' and '-'",
+});
+const Entitlements = list("entitlement", EntitlementName);
+export const AttributeValues = list(
+  "attribute",
+  complex("Attribute", { name: Uri, values: optional(list("value", Uri)) }),
+);
 const Providers = list("provider", Name);
 const Certificates = list("certificate", string);
 const AttributeNames = list("attributeName", Uri);
@@ -54,9 +64,7 @@ const ISSUER_RULES = {
   audiences: optional(list("audience", Uri)),
   legacy: flag,
   idAttribute: clearable(Uri),
-  accept: optional(
-    list("acceptedAttribute", complex("AcceptedAttribute", { name: Uri, values: optional(list("value", Uri)) })),
-  ),
+  accept: optional(AttributeValues),
   allowCbc: flag,
   queryAttributes: optional(AttributeNames),
   peer: flag,
@@ -112,6 +120,25 @@ export type IssuerSpec = Infer<typeof IssuerSpec>;
 export const RoleSpec = complex("RoleSpec", { name: Label, inherits: optional(Roles), description: clearable(Reason) });
 export type RoleSpec = Infer<typeof RoleSpec>;
 
+/** `issuers` are those trusted to assert it. */
+export const EntitlementSpec = complex("EntitlementSpec", {
+  name: EntitlementName,
+  implies: optional(Entitlements),
+  issuers: optional(list("entityId", Uri)),
+  description: clearable(Reason),
+});
+export type EntitlementSpec = Infer<typeof EntitlementSpec>;
+
+/** Admits whoever has this value of an attribute, from `issuer` or from any that is trusted. */
+export const AdmissionSpec = complex("AdmissionSpec", {
+  attribute: Uri,
+  value: optional(Uri),
+  pattern: optional(Uri),
+  issuer: optional(Uri),
+  roles: optional(Roles),
+});
+export type AdmissionSpec = Infer<typeof AdmissionSpec>;
+
 export const PROFILE = {
   name: clearable(Label),
   email: clearable(token("Email", 254, { pattern: "[^@ ]+@[^@ ]+", expected: "an e-mail address" })),
@@ -120,17 +147,20 @@ export const PROFILE = {
 export const MEMBER_SETTINGS = {
   ...PROFILE,
   roles: optional(Roles),
+  groups: optional(Groups),
+  entitlements: optional(Entitlements),
   manager: flag,
   providers: optional(Providers),
   expires: clearable(dateTime),
 };
 
-/** `suspended` is a reason. Leaving it out lifts no suspension. */
+/** `suspended` is a reason. Leaving it out lifts no suspension. An `unlisted` one is that suspension and no membership. */
 export const MemberSpec = complex("MemberSpec", {
   id: Id,
   issuer: Uri,
   ...MEMBER_SETTINGS,
   suspended: optional(Reason),
+  unlisted: flag,
 });
 export type MemberSpec = Infer<typeof MemberSpec>;
 
@@ -140,6 +170,9 @@ export const Member = complex("Member", {
   name: optional(Label),
   email: optional(string),
   roles: Roles,
+  groups: Groups,
+  entitlements: Entitlements,
+  unlisted: boolean,
   manager: boolean,
   providers: Providers,
   expires: optional(dateTime),
@@ -194,9 +227,36 @@ export type Service = Infer<typeof Service>;
 /** A node of the policy tree: `/`, `provider:NAME`, `SERVICE` or `SERVICE/OPERATION`. */
 export const PolicyNode = token("PolicyNode", 330);
 
-/** `name` tells apart several policies at one node. */
-export const PolicySpec = complex("PolicySpec", { at: PolicyNode, name: optional(Name), document: embeddedXml });
+/** `name` tells apart several policies at one node. `basedOn` is the version that it replaces, or 0 for none. */
+export const PolicySpec = complex("PolicySpec", {
+  at: PolicyNode,
+  name: optional(Name),
+  document: embeddedXml,
+  basedOn: optional(integer()),
+  comment: optional(Reason),
+});
 export type PolicySpec = Infer<typeof PolicySpec>;
+
+/** Without a `document` where it was detached. `resolved` has its references in line. */
+export const PolicyVersion = complex("PolicyVersion", {
+  version: integer(),
+  author: Identity,
+  time: dateTime,
+  comment: optional(Reason),
+  document: optional(embeddedXml),
+  resolved: optional(embeddedXml),
+});
+export type PolicyVersion = Infer<typeof PolicyVersion>;
+
+export const OBLIGATIONS = { priority: optional(integer(-1000, 1000)), localAccount: optional(string) };
+
+/** "depends" means on what only a call brings: its token, its address, its Body or how it is protected. */
+export const Access = complex("Access", {
+  answer: enumeration("Answer", ["yes", "no", "depends"]),
+  reason: string,
+  ...OBLIGATIONS,
+});
+export type Access = Infer<typeof Access>;
 
 export const AllowedEndpoint = complex("AllowedEndpoint", {
   url: Uri,
@@ -210,6 +270,11 @@ export const VO_CONTENT = {
   issuers: optional(list("issuer", IssuerSpec)),
   metadata: optional(list("metadataSpec", MetadataSpec)),
   roles: optional(list("roleSpec", RoleSpec)),
+  entitlementNamespace: clearable(
+    token("Urn", 256, { pattern: "[A-Za-z]+:[^ ]*[^ :]", expected: "a URN such as urn:mace:example.org" }),
+  ),
+  entitlements: optional(list("entitlementSpec", EntitlementSpec)),
+  admissions: optional(list("admission", AdmissionSpec)),
   members: optional(list("memberSpec", MemberSpec)),
   allowedEndpoints: optional(list("allowedEndpoint", AllowedEndpoint)),
   services: optional(list("serviceSpec", ServiceSpec)),

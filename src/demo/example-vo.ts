@@ -1,5 +1,5 @@
 import { LOCAL_ISSUER, type VoDocument } from "../contracts/types.js";
-import { VO_POLICY } from "../policy/assertions.js";
+import { VO_POLICY } from "../policy/assertions/assertion.js";
 import { issueAssertion } from "../saml/issue-assertion.js";
 import { WSP } from "../soap/namespaces.js";
 import { generateSigningKey, type SigningKey } from "../x509/signing-key.js";

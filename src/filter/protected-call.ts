@@ -37,6 +37,8 @@ export async function protectedCall(
         service,
         credential: request.credential,
         operation: request,
+        address: exchange.http.address,
+        body: { source: request.envelope.source, start: request.envelope.body.start },
       });
       return { permit, forward: await userAgent.prepare(decision, permit, request) };
     },
@@ -45,7 +47,8 @@ export async function protectedCall(
   try {
     const { permit, forward } = value;
     const { vo, caller, participant } = permit;
-    if (caller.home && "issuer" in participant) await syncFromHome(installation, vo, caller, participant);
+    if (caller.home && "issuer" in participant && !participant.unlisted)
+      await syncFromHome(installation, vo, caller, participant);
     return withDecisionId(await forward(), decisionId);
   } catch (error) {
     throw asRefusal(error).with({ decisionId });

@@ -27,6 +27,8 @@ export interface HttpRequest {
   readonly memory: MemoryShare;
   /** False only if a proxy says that the client spoke plain HTTP. */
   readonly isProtected: boolean;
+  /** True only if the client is known to have spoken TLS. */
+  readonly isTls: boolean;
   readonly tlsChain: () => readonly X509Certificate[];
 }
 
@@ -64,13 +66,21 @@ export class Exchange {
   }
 
   private credentialIn(envelope: Envelope, security: SecurityHeader, limits: Limits, endpoint: string): Credential {
-    const { address, tlsChain, isProtected } = this.http;
+    const { address, tlsChain, isProtected, isTls } = this.http;
     const token = findToken(envelope, security);
     const usernameToken = token ? undefined : security.usernameToken();
     if (usernameToken && !isProtected)
       throw new GuildhallError("token-unsupported", "A password is taken only over TLS.");
     const signature = SignedMessage.find(envelope, security, limits);
-    const possession = new Possession({ envelope, signature, timestamp: security.timestamp(), endpoint, tlsChain });
+    const possession = new Possession({
+      envelope,
+      signature,
+      timestamp: security.timestamp(),
+      parts: security.parts,
+      tls: isTls,
+      endpoint,
+      tlsChain,
+    });
     return { token, usernameToken, claimedIdentity: readClaimedIdentity(envelope), possession, address };
   }
 

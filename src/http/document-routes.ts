@@ -4,6 +4,7 @@ import { wsdlOf } from "../contracts/wsdl.js";
 import type { ServicePath } from "../filter/protected-call.js";
 import type { Installation } from "../manager/context.js";
 import { installationMetadata, serviceWsdl, voMetadata } from "../manager/published.js";
+import { writeAssertionSchema } from "../policy/schema.js";
 import { SERVICE_ROUTE, VO_ROUTE } from "./paths.js";
 
 const XML = "text/xml; charset=utf-8";
@@ -44,6 +45,9 @@ export function addDocumentRoutes(app: FastifyInstance, installation: Installati
     const wsdl = await serviceWsdl(installation, request.params.vo, request.params.service, index);
     return sendDocument(reply, XML, wsdl, "No such WSDL is registered for this service.");
   });
+
+  const schema = writeAssertionSchema();
+  app.get("/policy.xsd", (_request, reply) => sendDocument(reply, XML, schema));
 
   app.get("/saml/metadata", async (_request, reply) =>
     sendDocument(reply, METADATA, await installationMetadata(installation)),

@@ -36,13 +36,18 @@ function chainInHeader(value: string): X509Certificate[] {
 export function transportOf(
   { socket, headers }: FastifyRequest,
   { proxies, clientCertHeader }: Exposure,
-): Pick<HttpRequest, "isProtected" | "tlsChain"> {
+): Pick<HttpRequest, "isProtected" | "isTls" | "tlsChain"> {
   if (!proxies || !inNetworks(socket.remoteAddress ?? "", proxies)) {
-    return { isProtected: true, tlsChain: () => (socket instanceof TLSSocket ? chainOf(socket) : []) };
+    return {
+      isProtected: true,
+      isTls: socket instanceof TLSSocket,
+      tlsChain: () => (socket instanceof TLSSocket ? chainOf(socket) : []),
+    };
   }
   const forwarded = clientCertHeader && headers[clientCertHeader];
   return {
     isProtected: !/(^|,)\s*http\s*(,|$)/i.test(String(headers["x-forwarded-proto"])),
+    isTls: /^https(\s*,\s*https)*$/i.test(String(headers["x-forwarded-proto"])),
     tlsChain: () => (typeof forwarded === "string" && forwarded ? chainInHeader(forwarded) : []),
   };
 }

@@ -1,9 +1,9 @@
 import { allIssuers } from "../a4c/issuers.js";
 import { allSources } from "../a4c/metadata-store.js";
-import type { Identity, VoDocument } from "../contracts/types.js";
-import { placed } from "../errors.js";
+import type { Identity, PolicySpec, VoDocument } from "../contracts/types.js";
+import { atField, GuildhallError, placed } from "../errors.js";
 import { allAttachments } from "../policy/attachments.js";
-import { formatNode } from "../policy/node.js";
+import { formatNode, isStore, parseNode } from "../policy/node.js";
 import { allMembers } from "../registry/members.js";
 import { allServices, type ServiceRow } from "../registry/services.js";
 import {
@@ -13,18 +13,21 @@ import {
   putAllowedEndpoint,
   toAllowedEndpoint,
 } from "./allow-list.js";
-import { refuseRepeats, withoutBlanks } from "./change-log.js";
+import { refuseRepeats, settingsIn, withoutBlanks } from "./change-log.js";
 import type { ChangeContext, Handlers } from "./context.js";
+import { dropEntitlements, putEntitlements, toEntitlementSpec } from "./entitlements.js";
+import { checkExist } from "./graphs.js";
 import { dropIssuer, putIssuer, toIssuerSpec } from "./issuers.js";
 import { dropMembers, identityKey, putMembers, toMemberSpec } from "./members.js";
 import { dropMetadata, putMetadata, toMetadataSpec } from "./metadata.js";
 import { actsFor } from "./permissions.js";
-import { attachmentName, dropAttachment, ownerOf, putPolicy, toPolicySpec } from "./policies.js";
+import { putPolicy, toPolicySpec } from "./policies.js";
 import { checkPoliciesFit } from "./policy-fit.js";
+import { attachmentName, dropAttachment, followStoredPolicies, ownerOf } from "./policy-store.js";
 import { dropRoles, putRoles, toRoleSpec } from "./roles.js";
 import { dropService, putService, toServiceSpec } from "./services.js";
-import { allRoles, VOS } from "./vo.js";
-import { putVo } from "./vos.js";
+import { allEntitlements, allRoles, roleGraph, VOS } from "./vo.js";
+import { putVo, VO_DEFAULTS } from "./vos.js";
 
 async function each<T>(items: readonly T[], field: string, work: (item: T) => Promise<unknown>): Promise<void> {
   for (const [index, item] of items.entries()) {
@@ -45,12 +48,37 @@ function listed<T>(
   return (rows) => rows.filter((row) => !names.has(nameOf(row)));
 }
 
+/** A document says what is to be, whatever the version, unless it gives one. */
+async function putPolicies(context: ChangeContext, specs: readonly PolicySpec[]): Promise<void> {
+  const put = (spec: PolicySpec): Promise<void> =>
+    putPolicy(context, { ...spec, force: true }).catch((error: unknown) => {
+      throw placed(`policies[${specs.indexOf(spec)}]`, error);
+    });
+  const stored = specs.filter(({ at }, index) => isStore(atField(`policies[${index}]`, () => parseNode(at))));
+  // Stored policies may refer to one another in any order, so one that fails is tried again while others succeed.
+  for (let waiting = stored; waiting.length > 0;) {
+    const failed = new Map<PolicySpec, GuildhallError>();
+    for (const spec of waiting) {
+      await put(spec).catch((error: unknown) => {
+        if (!(error instanceof GuildhallError) || error.code !== "policy-invalid") throw error;
+        failed.set(spec, error);
+      });
+    }
+    const [first] = failed.values();
+    if (first && failed.size === waiting.length) throw first;
+    waiting = [...failed.keys()];
+  }
+  for (const spec of specs) if (!stored.includes(spec)) await put(spec);
+}
+
 async function apply(context: ChangeContext, document: VoDocument): Promise<void> {
   const { db, vo, caller, log } = context;
   const {
     issuers = [],
     metadata = [],
     roles = [],
+    entitlements = [],
+    admissions = [],
     members = [],
     allowedEndpoints = [],
     services = [],
@@ -59,6 +87,7 @@ async function apply(context: ChangeContext, document: VoDocument): Promise<void
   const unlisted = {
     issuers: listed<{ entityId: string }>(issuers, "issuers", ({ entityId }) => entityId),
     roles: listed<{ name: string }>(roles, "roles", ({ name }) => name),
+    entitlements: listed<{ name: string }>(entitlements, "entitlements", ({ name }) => name),
     metadata: listed<{ name: string }>(metadata, "metadata", ({ name }) => name),
     endpoints: listed<{ url: string; provider?: string }>(allowedEndpoints, "allowedEndpoints", allowEntryName),
     services: listed<{ name: string }>(services, "services", ({ name }) => name),
@@ -70,6 +99,9 @@ async function apply(context: ChangeContext, document: VoDocument): Promise<void
   await each(issuers, "issuers", (spec) => putIssuer(context, spec));
   await each(metadata, "metadata", (spec) => putMetadata(context, spec));
   await putRoles(context, roles, (index) => `roles[${index}]`);
+  const graph = await roleGraph(db, vo.id);
+  admissions.forEach((admission, index) => checkExist("role", graph, admission.roles, `admissions[${index}].roles`));
+  await putEntitlements(context, entitlements, (index) => `entitlements[${index}]`);
   const unlistedMembers = listed<Identity>(
     await putMembers(context, members, (index) => `members[${index}]`),
     "members",
@@ -77,7 +109,7 @@ async function apply(context: ChangeContext, document: VoDocument): Promise<void
   );
   const earlier: (ServiceRow | undefined)[] = [];
   await each(services, "services", async (spec) => earlier.push(await putService(context, spec)));
-  await each(policies, "policies", (spec) => putPolicy(context, spec));
+  await putPolicies(context, policies);
 
   if (log.mode === "prune") {
     for (const service of unlisted.services(await allServices(db, vo.id))) await dropService(context, service);
@@ -94,9 +126,14 @@ async function apply(context: ChangeContext, document: VoDocument): Promise<void
       context,
       unlisted.roles(await allRoles(db, vo.id)).map(({ name }) => name),
     );
+    await dropEntitlements(
+      context,
+      unlisted.entitlements(await allEntitlements(db, vo.id)).map(({ name }) => name),
+    );
     for (const issuer of unlisted.issuers(await allIssuers(db, vo.id))) await dropIssuer(context, issuer);
     for (const source of unlisted.metadata(await allSources(db, vo.id))) await dropMetadata(context, source);
   }
+  await followStoredPolicies(context);
   await each(earlier, "services", async (before) => before && checkPoliciesFit(context, before));
 }
 
@@ -118,10 +155,11 @@ export const documentHandlers: Handlers<"ApplyVo" | "ExportVo"> = {
     database.snapshot(async (db) => ({
       vo: vo.name,
       ...withoutBlanks({
-        description: (await db.findOneByOrFail(VOS, { id: vo.id })).description,
+        ...settingsIn(await db.findOneByOrFail(VOS, { id: vo.id }), VO_DEFAULTS),
         issuers: (await allIssuers(db, vo.id)).map(toIssuerSpec),
         metadata: (await allSources(db, vo.id)).map(toMetadataSpec),
         roles: (await allRoles(db, vo.id)).map(toRoleSpec),
+        entitlements: (await allEntitlements(db, vo.id)).map(toEntitlementSpec),
         members: (await allMembers(db, vo.id)).map(toMemberSpec),
         allowedEndpoints: (await allowListOf(db, vo.id)).map(toAllowedEndpoint),
         services: (await allServices(db, vo.id)).map(toServiceSpec),

@@ -5,7 +5,21 @@ import { GuildhallError, quote } from "../errors.js";
 
 const MAX_SHOWN_LENGTH = 200;
 /** Settings that give rights. Keeping one that a document no longer has deserves a warning. */
-const RIGHTS = ["manager", "providers", "roles", "inherits", "legacy", "audiences", "senders", "allowCbc"];
+const RIGHTS = [
+  "manager",
+  "providers",
+  "roles",
+  "inherits",
+  "legacy",
+  "audiences",
+  "senders",
+  "allowCbc",
+  "groups",
+  "entitlements",
+  "admissions",
+  "issuers",
+  "implies",
+];
 
 function show(value: unknown): string {
   if (Buffer.isBuffer(value)) return "(secret)";

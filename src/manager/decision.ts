@@ -3,6 +3,7 @@ import type { AuditEntry } from "../a4c/audit-chain.js";
 import type { AuditWriter } from "../a4c/audit-writer.js";
 import type { Identity } from "../contracts/types.js";
 import { asRefusal, type GuildhallError } from "../errors.js";
+import type { Debit } from "../store/counters.js";
 import { type Database, INSTALLATION, type Transaction } from "../store/database.js";
 import { FactCache, type Facts, type FactVersion } from "../store/facts.js";
 
@@ -18,6 +19,8 @@ export class Decision {
   /** Why it was permitted. */
   reason: string | undefined;
   refusal: GuildhallError | undefined;
+  /** Taken with the record, if the decision is a permit. */
+  debits: readonly Debit[] = [];
   recorded = false;
   private readonly action: string;
   private readonly noted: Record<string, unknown> = {};
@@ -26,6 +29,8 @@ export class Decision {
     readonly id: string,
     readonly facts: Facts,
     subject: Subject,
+    /** Where the counters stand that earlier tries found full. */
+    readonly counters: ReadonlyMap<string, number>,
   ) {
     this.kind = subject.kind;
     this.action = subject.action;
@@ -61,7 +66,10 @@ export interface Settled<T> {
 }
 
 class StaleFacts extends Error {
-  constructor(readonly stale: FactVersion[]) {
+  constructor(
+    readonly stale: readonly FactVersion[],
+    readonly full: ReadonlyMap<string, number> = new Map(),
+  ) {
     super("Facts changed");
   }
 }
@@ -87,8 +95,9 @@ export class Decider {
 
   /** Throws a refusal that carries the decision's id. `attempt` runs again if its facts prove stale. */
   async settle<T>(subject: Subject, attempt: (decision: Decision) => Promise<T>): Promise<Settled<T>> {
+    const counters = new Map<string, number>();
     for (let tries = 1; ; tries++) {
-      const decision = new Decision(randomUUID(), this.cache.begin(), subject);
+      const decision = new Decision(randomUUID(), this.cache.begin(), subject, counters);
       try {
         const value = await this.tryOnce(decision, attempt);
         return { decisionId: decision.id, value };
@@ -97,6 +106,7 @@ export class Decider {
           throw asRefusal(error).with({ decisionId: decision.id });
         }
         await decision.facts.forget(error.stale);
+        for (const [key, used] of error.full) counters.set(key, used);
       }
     }
   }
@@ -150,8 +160,8 @@ export class Decider {
   private async record(decision: Decision): Promise<void> {
     if (decision.recorded) return;
     const entry = decision.entry();
-    const stale = await this.audit.commit(entry, decision.facts.versions);
-    if (stale.length > 0) throw new StaleFacts(stale);
+    const obstacle = await this.audit.commit(entry, decision.facts.versions, decision.refusal ? [] : decision.debits);
+    if (obstacle) throw new StaleFacts(obstacle.stale, obstacle.full);
     this.observe(entry);
   }
 }

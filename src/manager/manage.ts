@@ -13,18 +13,22 @@ import { authorizeHandlers, noteCaller } from "./authorize.js";
 import { ChangeLog } from "./change-log.js";
 import type { Caller, Handlers, Installation, ReadContext } from "./context.js";
 import { type Decision, lockNameOf } from "./decision.js";
+import { entitlementHandlers } from "./entitlements.js";
+import { explainHandlers } from "./explain.js";
 import { issuerHandlers } from "./issuers.js";
 import { keyHandlers } from "./keys.js";
 import { memberHandlers } from "./members.js";
 import { type Fetched, metadataHandlers } from "./metadata.js";
 import { checkPermission, notFound } from "./permissions.js";
 import { policyHandlers } from "./policies.js";
+import { questionHandlers } from "./policy-questions.js";
 import { PREFETCH } from "./prefetch.js";
 import { profileHandlers } from "./profiles.js";
 import { roleHandlers } from "./roles.js";
 import { serviceTokenHandlers } from "./service-tokens.js";
 import { serviceHandlers } from "./services.js";
-import { type Vo, voFact } from "./vo.js";
+import { simulateHandlers } from "./simulate.js";
+import { emptyVo, type Vo, voFact } from "./vo.js";
 import { voHandlers } from "./vos.js";
 
 const HANDLERS: Handlers<OperationName> = {
@@ -40,6 +44,10 @@ const HANDLERS: Handlers<OperationName> = {
   ...allowListHandlers,
   ...serviceHandlers,
   ...policyHandlers,
+  ...entitlementHandlers,
+  ...questionHandlers,
+  ...simulateHandlers,
+  ...explainHandlers,
   ...authorizeHandlers,
   ...accountHandlers,
   ...auditHandlers,
@@ -108,7 +116,7 @@ async function admit(
       address: credential.address,
       requestId: credential.possession.requestId,
     },
-    vo: vo ?? { id: name === undefined ? INSTALLATION : randomUUID(), name: name ?? "", roles: new Map() },
+    vo: vo ?? emptyVo(name === undefined ? INSTALLATION : randomUUID(), name ?? ""),
   };
 }
 

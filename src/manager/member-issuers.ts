@@ -1,5 +1,4 @@
 // How a member's id relates to the issuers that the VO or the operator trusts.
-import { dnId } from "../a4c/certificate-callers.js";
 import { allIssuers } from "../a4c/issuers.js";
 import { allSources, entitiesNamed, entitiesWithScope } from "../a4c/metadata-store.js";
 import { mayAssert } from "../a4c/token-rules.js";
@@ -7,7 +6,7 @@ import { type Identity, LOCAL_ISSUER, SERVICE_ISSUER } from "../contracts/types.
 import { atField, GuildhallError, quote } from "../errors.js";
 import { inScope } from "../saml/attributes.js";
 import { INSTALLATION } from "../store/database.js";
-import { formatDn, parseDn } from "../x509/dn.js";
+import { dnId, formatDn, parseDn } from "../x509/dn.js";
 import type { ReadContext } from "./context.js";
 
 interface Entry {

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
-import { dnId } from "../a4c/certificate-callers.js";
 import type { Identity, Member, MemberSpec } from "../contracts/types.js";
 import { atField, GuildhallError, quote } from "../errors.js";
+import { groupName } from "../policy/assertions/who.js";
 import {
   memberFact,
   type MemberRow,
@@ -12,29 +12,42 @@ import {
 } from "../registry/members.js";
 import { statusOf } from "../registry/standing.js";
 import { mapPage } from "../store/table.js";
-import { refuseRepeats, sorted, withoutBlanks } from "./change-log.js";
+import { dnId } from "../x509/dn.js";
+import { refuseRepeats, settingsIn, sorted, withoutBlanks } from "./change-log.js";
 import type { ChangeContext, Handlers, ReadContext } from "./context.js";
+import { checkExist } from "./graphs.js";
 import { guessIssuer, issuerName, MemberIssuers } from "./member-issuers.js";
+import { unlistedMember } from "./membership.js";
 import { denied, notFound } from "./permissions.js";
-import { checkRolesExist } from "./roles.js";
-import { roleGraph } from "./vo.js";
+import { entitlementGraph, roleGraph, VOS } from "./vo.js";
 
-type Settings = Pick<MemberRow, "name" | "email" | "roles" | "manager" | "providers" | "expires">;
+type Settings = Pick<
+  MemberRow,
+  "name" | "email" | "roles" | "groups" | "entitlements" | "manager" | "providers" | "expires"
+>;
 type MemberName = { id: string; issuer?: string };
 
-const DEFAULTS: Settings = { name: null, email: null, roles: [], manager: false, providers: [], expires: null };
-const COMPARED = ["issuer", ...Object.keys(DEFAULTS), "suspended"];
+const DEFAULTS: Settings = {
+  name: null,
+  email: null,
+  roles: [],
+  groups: [],
+  entitlements: [],
+  manager: false,
+  providers: [],
+  expires: null,
+};
+const COMPARED = ["issuer", ...Object.keys(DEFAULTS), "suspended", "unlisted"];
 export const NO_REASON = "No reason given";
 
 export function toMemberSpec(row: MemberRow): MemberSpec {
-  const { id, issuer, name, email, roles, manager, providers, expires, suspended } = row;
-  return { id, issuer, ...withoutBlanks({ name, email, roles, manager, providers, expires, suspended }) };
+  const { id, issuer, suspended, unlisted } = row;
+  return { id, issuer, ...withoutBlanks({ ...settingsIn(row, DEFAULTS), suspended, unlisted }) };
 }
 
 function toMember(row: MemberRow, now: number): Member {
-  const { id, issuer, name, email, roles, manager, providers, expires, suspended, created } = row;
-  const optional = withoutBlanks({ name, email, expires, suspended });
-  return { id, issuer, roles, manager, providers, status: statusOf(row, now), created, ...optional };
+  const { voId, name, email, expires, suspended, ...always } = row;
+  return { ...always, status: statusOf(row, now), ...withoutBlanks({ name, email, expires, suspended }) };
 }
 
 export function identityKey({ id, issuer }: Identity): string {
@@ -48,7 +61,7 @@ export async function putMembers(
   fieldOf: (index: number) => string,
 ): Promise<Identity[]> {
   const { db, vo, log, caller, decision } = context;
-  const graph = await roleGraph(db, vo.id);
+  const [roles, entitlements] = [await roleGraph(db, vo.id), await entitlementGraph(db, vo.id)];
   const issuers = await MemberIssuers.load(context, specs);
   const identities = specs.map((spec, index) => atField(fieldOf(index), () => issuers.identityOf(spec)));
   refuseRepeats(identities, "members", identityKey);
@@ -62,15 +75,24 @@ export async function putMembers(
   const put = (spec: MemberSpec, identity: Identity): MemberRow[] => {
     const before = existing.get(identityKey(identity));
     if (!before) log.warnings.push(...issuers.checkNew(identity));
-    checkRolesExist(graph, spec.roles, "roles");
+    checkExist("role", roles, spec.roles, "roles");
+    checkExist("entitlement", entitlements, spec.entitlements, "entitlements");
+    if (spec.unlisted && !spec.suspended) {
+      throw new GuildhallError("request-invalid", "An unlisted entry needs the reason for its suspension.", {
+        field: "suspended",
+      });
+    }
     const after: MemberRow = {
       voId: vo.id,
       ...identity,
       ...log.merge(spec.id, DEFAULTS, before, {
         ...spec,
         roles: sorted(spec.roles),
+        groups: sorted(spec.groups?.map(groupName).filter(Boolean)),
+        entitlements: sorted(spec.entitlements),
         providers: sorted(spec.providers),
       }),
+      unlisted: spec.unlisted ?? false,
       suspended: spec.suspended ?? before?.suspended ?? null,
       created: before?.created ?? new Date(decision.now),
     };
@@ -92,12 +114,30 @@ export async function putMembers(
   return identities;
 }
 
+/** Where the VO admits by attributes, a suspension outlasts the membership, or its holder would simply come back. */
 export async function dropMembers(
-  { transaction, vo, log }: ChangeContext,
+  { db, transaction, vo, log }: ChangeContext,
   members: readonly MemberRow[],
 ): Promise<void> {
-  await removeMembers(transaction, vo.id, members);
-  for (const { id, issuer } of members) log.removed("member", id, `issuer: ${JSON.stringify(issuer)}`);
+  const { admissions } = await db.findOneByOrFail(VOS, { id: vo.id });
+  const stays = ({ suspended }: MemberRow): boolean => admissions.length > 0 && suspended !== null;
+  await removeMembers(
+    transaction,
+    vo.id,
+    members.filter((member) => !stays(member)),
+  );
+  await saveMembers(
+    transaction,
+    members
+      .filter(stays)
+      .map((member) => ({ ...unlistedMember(vo.id, member, member.created.getTime()), suspended: member.suspended })),
+  );
+  for (const member of members) {
+    if (stays(member))
+      log.warnings.push(`${member.id} stays suspended, since the VO admits by attributes. Restore them to lift that.`);
+    if (!stays(member) || !member.unlisted)
+      log.removed("member", member.id, `issuer: ${JSON.stringify(member.issuer)}`);
+  }
 }
 
 async function candidates(context: ReadContext, { id, issuer }: MemberName): Promise<MemberRow[]> {
@@ -105,7 +145,7 @@ async function candidates(context: ReadContext, { id, issuer }: MemberName): Pro
   return rows.filter((row) => issuer === undefined || row.issuer === issuerName(context, issuer));
 }
 
-async function namedMember(context: ReadContext, name: MemberName): Promise<MemberRow> {
+export async function namedMember(context: ReadContext, name: MemberName): Promise<MemberRow> {
   const rows = await candidates(context, name);
   const [member, other] = rows;
   if (!member) throw notFound("member", name.id, "id");
@@ -118,9 +158,17 @@ async function namedMember(context: ReadContext, name: MemberName): Promise<Memb
   return member;
 }
 
-async function setSuspension(context: ChangeContext, name: MemberName, suspended: string | null): Promise<void> {
-  const before = await namedMember(context, name);
+async function suspend(context: ChangeContext, name: MemberName, suspended: string): Promise<void> {
+  if (context.vo.admissions.length === 0 || (await candidates(context, name)).length > 0) {
+    return setSuspension(context, await namedMember(context, name), suspended);
+  }
+  const issuer = name.issuer ?? (await guessIssuer(context, name.id));
+  await putMembers(context, [{ id: name.id, issuer, suspended, unlisted: true }], () => "");
+}
+
+async function setSuspension(context: ChangeContext, before: MemberRow, suspended: string | null): Promise<void> {
   const after = { ...before, suspended };
+  if (before.unlisted && suspended === null) return dropMembers(context, [after]);
   if (context.log.compare("member", before.id, before, after, COMPARED))
     await saveMembers(context.transaction, [after]);
 }
@@ -150,16 +198,17 @@ export const memberHandlers: Handlers<
   GetMember: async (context, name) => toMember(await namedMember(context, name), context.decision.now),
   async AddMember(context, spec) {
     const member = { ...spec, issuer: spec.issuer ?? (await guessIssuer(context, spec.id)) };
-    if ((await candidates(context, member)).length > 0) {
+    if ((await candidates(context, member)).some(({ unlisted }) => !unlisted)) {
       throw new GuildhallError("conflict", `${quote(spec.id)} is a member already.`, { field: "id" });
     }
     await putMembers(context, [member], () => "");
   },
   async UpdateMember(context, spec) {
-    const { id, issuer } = await namedMember(context, spec);
+    const { id, issuer, unlisted } = await namedMember(context, spec);
+    if (unlisted) throw notFound("member", id, "id");
     await putMembers(context, [{ ...spec, id, issuer }], () => "");
   },
-  SuspendMember: (context, input) => setSuspension(context, input, input.reason ?? NO_REASON),
-  RestoreMember: (context, name) => setSuspension(context, name, null),
+  SuspendMember: (context, input) => suspend(context, input, input.reason ?? NO_REASON),
+  RestoreMember: async (context, name) => setSuspension(context, await namedMember(context, name), null),
   RemoveMember: async (context, name) => dropMembers(context, [await namedMember(context, name)]),
 };

@@ -3,10 +3,10 @@ import type { Permission } from "../contracts/operation.js";
 import { GuildhallError, quote } from "../errors.js";
 import { memberFact, type MemberRow } from "../registry/members.js";
 import { findService, type ServiceRow } from "../registry/services.js";
-import { requireStanding } from "../registry/standing.js";
 import { INSTALLATION } from "../store/database.js";
 import type { Caller, ReadContext } from "./context.js";
 import type { Decision } from "./decision.js";
+import { membershipInStanding } from "./membership.js";
 import type { Vo } from "./vo.js";
 
 export function denied(message: string, field?: string): GuildhallError {
@@ -23,22 +23,6 @@ export async function namedService({ db, vo }: ReadContext, name: string, field 
   return service;
 }
 
-/** The caller's membership, if it lets them act now. */
-export async function memberInStanding(
-  { facts, now }: Decision,
-  vo: Vo | undefined,
-  who: Authenticated,
-): Promise<MemberRow> {
-  const counts = vo && (who.vouchedBy === INSTALLATION || who.vouchedBy === vo.id);
-  const identities = [who.identity, ...who.linked];
-  const [own, ...linked] = counts ? await Promise.all(identities.map((each) => memberFact(facts, vo.id, each))) : [];
-  return requireStanding(
-    own,
-    linked.filter((each) => each !== undefined),
-    now,
-  );
-}
-
 /** Checks the permission that an operation declares. Returns the membership that gives it, if one does. */
 export async function checkPermission(
   decision: Decision,
@@ -52,7 +36,7 @@ export async function checkPermission(
   }
   if (permission === "operator") throw denied("Only the operator may do this.");
   if (scope === "installation") throw denied("Name a VO. Without one, only the operator may do this.");
-  const stored = await memberInStanding(decision, scope.vo, who);
+  const { member: stored } = await membershipInStanding(decision, scope.vo, who);
   // A manager can make the VO trust any key. If that were enough to act for a provider, they could widen its policies.
   const member = who.vouchedBy === INSTALLATION ? stored : { ...stored, providers: [] };
   if (permission === "manager" && !member.manager) throw denied("Only a manager of the VO may do this.");

@@ -1,138 +1,180 @@
-import type { PolicySpec } from "../contracts/types.js";
-import { atField, GuildhallError } from "../errors.js";
-import { compilePolicy } from "../policy/assertions.js";
-import {
-  attach,
-  type AttachmentRow,
-  attachmentsAt,
-  DEFAULT_POLICY_NAME,
-  detach,
-  listAttachments,
-} from "../policy/attachments.js";
-import { effectivePolicy, writeEffectivePolicy } from "../policy/effective.js";
-import { assertionsIn } from "../policy/expression.js";
+import type { PolicySpec, PolicyVersion } from "../contracts/types.js";
+import { GuildhallError, placed } from "../errors.js";
+import { type AttachmentRow, attachmentsAt, DEFAULT_POLICY_NAME, listAttachments } from "../policy/attachments.js";
+import { attachedPolicies, effectivePolicy, writeEffectivePolicy } from "../policy/effective.js";
+import { findVersion, listVersions, type PolicyKey, type VersionRow } from "../policy/history.js";
+import { lint } from "../policy/lint.js";
 import {
   formatNode,
+  isStore,
   parseNode,
   type PolicyNode,
   providerOf,
   providerSubject,
   ROOT,
   serviceOf,
+  storeOf,
 } from "../policy/node.js";
 import { someMemberWith } from "../registry/members.js";
-import { findService, serviceNamesOf, type ServiceRow } from "../registry/services.js";
+import { serviceNamesOf, type ServiceRow } from "../registry/services.js";
 import { INSTALLATION } from "../store/database.js";
 import { mapPage } from "../store/table.js";
 import type { ChangeContext, Handlers, ReadContext } from "./context.js";
-import { isManager, notFound, requireActsFor, requireOversees } from "./permissions.js";
+import { isManager, namedService, notFound, oversees, requireActsFor, requireOversees } from "./permissions.js";
 import { checkOperationExists } from "./policy-fit.js";
-import { roleGraph } from "./vo.js";
+import { vocabularyOf } from "./policy-lint.js";
+import {
+  attachmentName,
+  checkBase,
+  dropAttachment,
+  type Edit,
+  findAttachment,
+  followStoredPolicies,
+  ownerOf,
+  resolvePolicy,
+  saveAttachment,
+} from "./policy-store.js";
 
-export function attachmentName(at: string, name = DEFAULT_POLICY_NAME): string {
-  return name === DEFAULT_POLICY_NAME ? at : `${at} (${name})`;
-}
+const MAX_STORED = 200;
 
 export function toPolicySpec(row: AttachmentRow): PolicySpec {
   return { at: formatNode(row), name: row.name, document: row.document };
 }
 
-async function serviceAt({ db, vo }: ReadContext, node: PolicyNode): Promise<ServiceRow | undefined> {
+function toVersion({ version, authorIssuer, authorId, time, comment, document, resolved }: VersionRow): PolicyVersion {
+  const texts = {
+    document: document ?? undefined,
+    resolved: resolved === document ? undefined : (resolved ?? undefined),
+  };
+  return { version, author: { issuer: authorIssuer, id: authorId }, time, comment: comment ?? undefined, ...texts };
+}
+
+export function keyOf(
+  { vo }: ReadContext,
+  { at, name = DEFAULT_POLICY_NAME }: { at: string; name?: string },
+): PolicyKey {
+  return { voId: vo.id, ...parseNode(at), name };
+}
+
+/** The service that a node is at or under, with the operation checked. */
+export async function serviceAt(context: ReadContext, node: PolicyNode): Promise<ServiceRow> {
   const name = serviceOf(node);
-  if (name === undefined) return undefined;
-  const service = await findService(db, vo.id, name);
-  if (!service) throw notFound("service", name, "at");
+  if (name === undefined)
+    throw new GuildhallError("request-invalid", "Name a service or an operation.", { field: "at" });
+  const service = await namedService(context, name, "at");
+  requireOversees(context.caller, service.provider);
+  checkOperationExists(service, node.operation);
   return service;
 }
 
-/** The provider to whom a node belongs, or null for the VO. */
-export async function ownerOf(context: ReadContext, node: PolicyNode): Promise<string | null> {
-  return providerOf(node) ?? (await serviceAt(context, node))?.provider ?? null;
-}
-
-async function checkNode(context: ChangeContext, node: PolicyNode): Promise<void> {
-  const { db, vo, caller } = context;
-  if (vo.id === INSTALLATION && node.subject !== ROOT) {
+export async function checkNodeExists(context: ReadContext, node: PolicyNode): Promise<void> {
+  const { db, vo } = context;
+  if (vo.id === INSTALLATION && !node.subject.startsWith(ROOT)) {
     throw new GuildhallError("request-invalid", "Name a VO. The installation's only node is /.", { field: "at" });
   }
-  const service = await serviceAt(context, node);
+  if (serviceOf(node)) await serviceAt(context, node);
   const provider = providerOf(node);
-  requireActsFor(caller, provider ?? service?.provider ?? null);
-  if (service) checkOperationExists(service, node.operation);
   if (!provider || (await serviceNamesOf(db, vo.id, [provider])).length > 0) return;
   if (!(await someMemberWith(db, vo.id, "providers", provider))) throw notFound("provider", provider, "at");
 }
 
-async function findAttachment(
-  { db, vo }: ReadContext,
-  node: PolicyNode,
-  name: string,
-): Promise<AttachmentRow | undefined> {
-  return (await attachmentsAt(db, vo.id, node.subject)).find(
-    (row) => row.operation === node.operation && row.name === name,
-  );
-}
-
-export async function putPolicy(
-  context: ChangeContext,
-  { at, name = DEFAULT_POLICY_NAME, document }: PolicySpec,
-): Promise<void> {
-  const { db, vo, log, caller, transaction } = context;
-  const node = parseNode(at);
-  const before = await findAttachment(context, node, name);
-  if (before) requireOversees(caller, await ownerOf(context, node));
-  const after = { voId: vo.id, ...node, name, document: document.replace(/\r\n?/g, "\n") };
-  if (!log.compare("policy", attachmentName(at, name), before, after, ["document"])) return;
-  await checkNode(context, node);
-
-  const roles = assertionsIn(atField("document", () => compilePolicy(document))).flatMap(({ role }) => role ?? []);
-  if (vo.id === INSTALLATION && roles.length > 0) {
-    throw new GuildhallError("policy-invalid", "Roles belong to a VO, so the installation's policy cannot name one.", {
-      field: "document",
-    });
+/** If the policy is a stored one, follow this with `followStoredPolicies`. */
+export async function putPolicy(context: ChangeContext, spec: PolicySpec & Edit): Promise<void> {
+  const { db, log, caller } = context;
+  const key = keyOf(context, spec);
+  const document = spec.document.replace(/\r\n?/g, "\n");
+  const before = await findAttachment(context, key);
+  if (before?.document === document && oversees(caller, await ownerOf(context, key))) return;
+  if (serviceOf(key)) await checkNodeExists(context, key);
+  requireActsFor(caller, await ownerOf(context, key));
+  await checkNodeExists(context, key);
+  await checkBase(context, key, before, spec);
+  if (!before && isStore(key) && (await attachmentsAt(db, key.voId, key.subject)).length >= MAX_STORED) {
+    throw new GuildhallError("limit-exceeded", `An owner has at most ${MAX_STORED} stored policies.`);
   }
-  const graph = await roleGraph(db, vo.id);
-  for (const role of new Set(roles)) {
-    if (!graph.has(role)) log.warnings.push(`The policy at ${at} names the role ${role}, which the VO does not have.`);
-  }
-  await attach(transaction, after);
+  const { resolved, compiled } = await resolvePolicy(context, key, document).catch((error: unknown) => {
+    throw placed("document", error);
+  });
+  for (const { message } of lint(compiled, await vocabularyOf(context, [compiled])))
+    log.warnings.push(`${attachmentName(spec.at, spec.name)}: ${message}`);
+  await saveAttachment(context, key, { document, resolved }, spec.comment);
 }
 
-export async function dropAttachment({ transaction, log }: ChangeContext, attachment: AttachmentRow): Promise<void> {
-  await detach(transaction, attachment);
-  log.removed("policy", attachmentName(formatNode(attachment), attachment.name));
+async function attachOne(context: ChangeContext, spec: PolicySpec & Edit): Promise<void> {
+  await putPolicy(context, spec);
+  if (isStore(parseNode(spec.at))) await followStoredPolicies(context);
 }
 
-async function visibleSubjects({ db, vo, caller }: ReadContext): Promise<string[] | undefined> {
+async function detachOne(context: ChangeContext, input: { at: string; name?: string } & Edit): Promise<void> {
+  const key = keyOf(context, input);
+  if (serviceOf(key)) await namedService(context, key.subject, "at");
+  requireActsFor(context.caller, await ownerOf(context, key));
+  const attachment = await findAttachment(context, key);
+  if (!attachment) throw notFound("policy at", attachmentName(input.at, input.name), "at");
+  await checkBase(context, key, attachment, { ...input, force: true });
+  await dropAttachment(context, attachment, input.comment);
+  if (isStore(key)) await followStoredPolicies(context);
+}
+
+/** Undefined for all. The VO's own policies may name who is banned, so a provider sees only its own. */
+export async function visibleSubjects({ db, vo, caller }: ReadContext): Promise<string[] | undefined> {
   if (isManager(caller)) return undefined;
   const providers = caller.member?.providers ?? [];
-  return [ROOT, ...providers.map(providerSubject), ...(await serviceNamesOf(db, vo.id, providers))];
+  return [
+    ...providers.map(providerSubject),
+    ...providers.map(storeOf),
+    ...(await serviceNamesOf(db, vo.id, providers)),
+  ];
 }
 
-export const policyHandlers: Handlers<"AttachPolicy" | "DetachPolicy" | "ListPolicies" | "GetEffectivePolicy"> = {
-  AttachPolicy: putPolicy,
-  async DetachPolicy(context, { at, name = DEFAULT_POLICY_NAME }) {
-    const node = parseNode(at);
-    requireActsFor(context.caller, await ownerOf(context, node));
-    const attachment = await findAttachment(context, node, name);
-    if (!attachment) throw notFound("policy at", attachmentName(at, name), "at");
-    await dropAttachment(context, attachment);
-  },
+export const policyHandlers: Handlers<
+  "AttachPolicy" | "DetachPolicy" | "ListPolicies" | "GetEffectivePolicy" | "ListPolicyVersions" | "RollBackPolicy"
+> = {
+  AttachPolicy: attachOne,
+  DetachPolicy: detachOne,
+
   async ListPolicies(context, input) {
     const filter = {
       at: input.at === undefined ? undefined : parseNode(input.at),
       subjects: await visibleSubjects(context),
     };
-    return mapPage(await listAttachments(context.db, context.vo.id, filter, input), toPolicySpec);
+    return mapPage(await listAttachments(context.db, context.vo.id, filter, input), (row) => ({
+      ...toPolicySpec(row),
+      name: row.name,
+      version: row.version,
+    }));
   },
+
   async GetEffectivePolicy(context, { at }) {
     const node = parseNode(at);
     const service = await serviceAt(context, node);
-    if (!service) throw new GuildhallError("request-invalid", "Name a service or an operation.", { field: "at" });
-    requireOversees(context.caller, service.provider);
-    checkOperationExists(service, node.operation);
-    const effective = await effectivePolicy(context.decision.facts, service, node.operation);
+    const source = attachedPolicies(context.decision.facts);
+    const visible = await visibleSubjects(context);
+    const effective = await effectivePolicy(
+      (voId, subject) => (visible?.includes(subject) === false ? Promise.resolve([]) : source(voId, subject)),
+      service,
+      node.operation,
+    );
     const nodes = effective.policies.map((policy) => attachmentName(policy.node, policy.name));
     return { guarded: effective.guarded, nodes, document: writeEffectivePolicy(effective) };
+  },
+
+  async ListPolicyVersions(context, input) {
+    const { db, caller } = context;
+    return mapPage(
+      await listVersions(db, keyOf(context, input), isManager(caller) ? undefined : caller.member?.providers, input),
+      toVersion,
+    );
+  },
+
+  async RollBackPolicy(context, { version, ...input }) {
+    const key = keyOf(context, input);
+    if (serviceOf(key)) await namedService(context, key.subject, "at");
+    const owner = await ownerOf(context, key);
+    requireActsFor(context.caller, owner);
+    const old = await findVersion(context.db, key, version);
+    if (old?.owner !== owner) throw notFound("version", String(version), "version");
+    const edit = { ...input, force: true, comment: `Rolled back to version ${version}.` };
+    await (old.document === null ? detachOne(context, edit) : attachOne(context, { ...edit, document: old.document }));
   },
 };

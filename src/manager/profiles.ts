@@ -95,6 +95,7 @@ export const profileHandlers: Handlers<"UpdateProfile" | "ChangeProfile"> = {
     const { caller, transaction, log } = context;
     const { member, account, identity } = caller;
     if (!member) throw denied("This changes your own membership. For someone else's, use UpdateMember.");
+    if (member.unlisted) throw denied("The VO admits you by your attributes, and keeps no profile of you.");
     // Enforcement points are shown tokens for a VO, so such a token changes nothing outside it.
     const reachesAccount = caller.assertion?.audienceRestrictions.flat().includes(context.site.url) ?? true;
     if (account?.identities[0] === identity.id && reachesAccount) await changeAccount(context, account, profile);

@@ -1,4 +1,7 @@
 // What anyone may fetch. Undefined stands for "not found".
+import type { AttachedPolicy } from "../policy/decide.js";
+import { attachedPolicies, effectivePolicy } from "../policy/effective.js";
+import { securityPart } from "../policy/published.js";
 import { serviceFact } from "../registry/services.js";
 import { writeMetadata } from "../saml/write-metadata.js";
 import { republishWsdl } from "../soap/republish-wsdl.js";
@@ -33,7 +36,7 @@ export function voMetadata(installation: Installation, name: string): Promise<st
 }
 
 // Keyed by the cached fact, so that anonymous requests cannot make us parse a large WSDL over and over.
-const republished = new WeakMap<object, string | undefined>();
+const republished = new WeakMap<object, { policies: readonly AttachedPolicy[]; text: string | undefined }>();
 
 export function serviceWsdl(
   { decider, site }: Installation,
@@ -43,14 +46,19 @@ export function serviceWsdl(
 ): Promise<string | undefined> {
   return decider.read(async (facts) => {
     const vo = await voFact(facts, voName);
-    const documents = (vo && (await serviceFact(facts, vo.id, name))?.wsdl) ?? [];
-    const document = documents[index];
-    if (!document) return undefined;
-    if (!republished.has(document))
-      republished.set(
-        document,
-        republishWsdl(documents, index, site.service(voName, name), securityPolicy(site.isTls)),
-      );
-    return republished.get(document);
+    const service = vo && (await serviceFact(facts, vo.id, name));
+    const document = service?.wsdl[index];
+    if (!service || !document) return undefined;
+    const { policies } = await effectivePolicy(attachedPolicies(facts), service, "");
+    const known = republished.get(document);
+    if (known?.policies.length === policies.length && policies.every((each, at) => each === known.policies[at]))
+      return known.text;
+    const policy = securityPolicy(
+      site.isTls,
+      policies.flatMap((each) => securityPart(each.document) ?? []),
+    );
+    const text = republishWsdl(service.wsdl, index, site.service(voName, name), policy);
+    republished.set(document, { policies, text });
+    return text;
   });
 }

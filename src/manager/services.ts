@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Service, ServiceSpec } from "../contracts/types.js";
-import { GuildhallError, quote } from "../errors.js";
+import { atField, GuildhallError, quote } from "../errors.js";
 import { attachmentsAt } from "../policy/attachments.js";
+import { readWsdlPolicies } from "../policy/wsdl-policies.js";
 import {
   allServices,
   findService,
@@ -20,11 +21,11 @@ import { settingsIn, sorted, withoutBlanks } from "./change-log.js";
 import type { Caller, ChangeContext, Handlers, ReadContext } from "./context.js";
 import { openCredentials, sealCredentials } from "./credentials.js";
 import { entriesFor, parseEndpoint } from "../net/endpoint-rule.js";
+import { checkExist } from "./graphs.js";
 import { NO_REASON } from "./members.js";
 import { actsFor, denied, isManager, namedService, oversees, requireActsFor, requireOversees } from "./permissions.js";
-import { dropAttachment } from "./policies.js";
 import { checkPoliciesFit } from "./policy-fit.js";
-import { checkRolesExist } from "./roles.js";
+import { dropAttachment, followStoredPolicies } from "./policy-store.js";
 import { revokeTokens } from "./service-tokens.js";
 import { roleGraph } from "./vo.js";
 
@@ -153,13 +154,14 @@ export async function putService(context: ChangeContext, spec: ServiceSpec): Pro
     ...settings,
     setByOperator: await checkEndpoint(context, endpoint, settings.provider, before),
     operations: sameWsdl ? before.operations : settings.wsdl.length > 0 ? readWsdlOperations(settings.wsdl) : null,
+    wsdlPolicies: sameWsdl ? before.wsdlPolicies : atField("wsdl", () => readWsdlPolicies(settings.wsdl)),
     sealedCredentials: sealCredentials(box, owner, before, spec.credentials),
   };
   if (log.compare("service", spec.name, before, after, COMPARED)) {
     // Roles are the VO's to give, and all the rest is the provider's.
     const sameRoles = isDeepStrictEqual(after.roles, before?.roles ?? []);
     if (!sameRoles && !isManager(caller)) throw denied("Only a manager gives a service roles.", "roles");
-    checkRolesExist(await roleGraph(db, vo.id), spec.roles, "roles");
+    checkExist("role", await roleGraph(db, vo.id), spec.roles, "roles");
     if (!before || !isDeepStrictEqual({ ...before, roles: [] }, { ...after, roles: [] })) {
       for (const { provider } of [before ?? after, after]) requireActsFor(caller, provider);
     }
@@ -193,7 +195,10 @@ export const serviceHandlers: Handlers<
   GetService: async (context, { name }) => toService(context, await namedService(context, name)),
   async RegisterService(context, spec) {
     const before = await putService(context, spec);
-    if (before) await checkPoliciesFit(context, before);
+    if (!before) return;
+    await checkPoliciesFit(context, before);
+    // Under another provider, its references mean that provider's stored policies.
+    if (spec.provider !== undefined) await followStoredPolicies(context);
   },
   SuspendService: async (context, { name, reason = NO_REASON }) =>
     suspend(context, await namedService(context, name), reason),

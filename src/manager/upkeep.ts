@@ -4,6 +4,7 @@ import { claimDueSource, findSource, noteRefreshError } from "../a4c/metadata-st
 import { forgetFailures } from "../a4c/throttle.js";
 import { forgetSpent } from "../a4c/used-once.js";
 import { asRefusal, GuildhallError } from "../errors.js";
+import { forgetCounters } from "../store/counters.js";
 import type { Installation } from "./context.js";
 import { lockNameOf } from "./decision.js";
 import { originOf, storeCopy } from "./metadata.js";
@@ -61,7 +62,9 @@ export function chores(
 ): Record<string, () => Promise<void>> {
   const db = installation.database.management;
   return {
-    "Clearing what has expired": () => forgetSpent(db).then(() => forgetFailures(db)),
+    "Clearing what has expired": async () => {
+      for (const forget of [forgetSpent, forgetFailures, forgetCounters]) await forget(db);
+    },
     "Refreshing the operator's metadata": () => refreshDue(installation, true, warn),
     "Refreshing managers' metadata": () => refreshDue(installation, false, warn),
   };

@@ -1,11 +1,15 @@
+import type { AdmissionSpec } from "../contracts/types.js";
 import type { Db, Transaction } from "../store/database.js";
 import type { FactName, Facts } from "../store/facts.js";
 import { table } from "../store/table.js";
+import { type Admission, compileAdmission, type Graph } from "./holdings.js";
 
 export interface VoRow {
   id: string;
   name: string;
   description: string | null;
+  entitlementNamespace: string | null;
+  admissions: AdmissionSpec[];
   created: Date;
 }
 
@@ -16,10 +20,21 @@ export interface RoleRow {
   description: string | null;
 }
 
+export interface EntitlementRow {
+  voId: string;
+  name: string;
+  implies: string[];
+  /** Those trusted to assert it. */
+  issuers: string[];
+  description: string | null;
+}
+
 export const VOS = table<VoRow>("vo", ["id"], {
   id: "uuid",
   name: "text",
   description: "text",
+  entitlementNamespace: "text",
+  admissions: "jsonb",
   created: "timestamptz",
 });
 
@@ -30,14 +45,23 @@ export const ROLES = table<RoleRow>("role", ["voId", "name"], {
   description: "text",
 });
 
-/** Each role, and those that it inherits directly. */
-export type RoleGraph = ReadonlyMap<string, readonly string[]>;
+export const ENTITLEMENTS = table<EntitlementRow>("entitlement", ["voId", "name"], {
+  voId: "uuid",
+  name: "text",
+  implies: "text[]",
+  issuers: "text[]",
+  description: "text",
+});
 
 export interface Vo {
   /** A VO that is deleted and made again has a new id, and so nothing of the old one's. */
   readonly id: string;
   readonly name: string;
-  readonly roles: RoleGraph;
+  readonly roles: Graph;
+  readonly entitlementNamespace: string;
+  readonly entitlements: Graph;
+  readonly entitlementIssuers: ReadonlyMap<string, readonly string[]>;
+  readonly admissions: readonly Admission[];
 }
 
 const factName = (name: string): FactName => ["vo", name];
@@ -50,19 +74,39 @@ export function allRoles(db: Db, voId: string): Promise<RoleRow[]> {
   return db.find(ROLES, { where: { voId }, order: { name: "ASC" } });
 }
 
-export async function roleGraph(db: Db, voId: string): Promise<RoleGraph> {
+export async function roleGraph(db: Db, voId: string): Promise<Graph> {
   return new Map((await allRoles(db, voId)).map(({ name, inherits }) => [name, inherits]));
 }
 
-export function voFact(facts: Facts, name: string): Promise<Vo | undefined> {
-  return facts.get(factName(name), async (db) => {
-    const row = await db.findOneBy(VOS, { name });
-    return row ? { id: row.id, name: row.name, roles: await roleGraph(db, row.id) } : undefined;
-  });
+export function allEntitlements(db: Db, voId: string): Promise<EntitlementRow[]> {
+  return db.find(ENTITLEMENTS, { where: { voId }, order: { name: "ASC" } });
 }
 
-export function withInherited(graph: RoleGraph, held: readonly string[]): Set<string> {
-  const roles = new Set(held);
-  for (const role of roles) for (const inherited of graph.get(role) ?? []) roles.add(inherited);
-  return roles;
+export async function entitlementGraph(db: Db, voId: string): Promise<Graph> {
+  return new Map((await allEntitlements(db, voId)).map(({ name, implies }) => [name, implies]));
+}
+
+export function emptyVo(id: string, name: string): Vo {
+  const none = new Map<string, string[]>();
+  const entitlementNamespace = `urn:guildhall:vo:${name}`;
+  return { id, name, roles: none, entitlementNamespace, entitlements: none, entitlementIssuers: none, admissions: [] };
+}
+
+export async function loadVo(db: Db, name: string): Promise<Vo | undefined> {
+  const row = await db.findOneBy(VOS, { name });
+  if (!row) return undefined;
+  const entitlements = await allEntitlements(db, row.id);
+  return {
+    id: row.id,
+    name,
+    roles: await roleGraph(db, row.id),
+    entitlementNamespace: row.entitlementNamespace ?? emptyVo(row.id, name).entitlementNamespace,
+    entitlements: new Map(entitlements.map((each) => [each.name, each.implies])),
+    entitlementIssuers: new Map(entitlements.map((each) => [each.name, each.issuers])),
+    admissions: row.admissions.map(compileAdmission),
+  };
+}
+
+export function voFact(facts: Facts, name: string): Promise<Vo | undefined> {
+  return facts.get(factName(name), (db) => loadVo(db, name));
 }

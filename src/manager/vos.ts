@@ -1,15 +1,47 @@
-import { GuildhallError } from "../errors.js";
+import type { AdmissionSpec } from "../contracts/types.js";
+import { atField, GuildhallError } from "../errors.js";
 import { INSTALLATION } from "../store/database.js";
 import { mapPage, pageOf, putRows } from "../store/table.js";
+import { sorted } from "./change-log.js";
 import type { ChangeContext, Handlers } from "./context.js";
+import { compileAdmission } from "./holdings.js";
+import { issuerName } from "./member-issuers.js";
+import { denied } from "./permissions.js";
 import { touchVo, type VoRow, VOS } from "./vo.js";
 
-export async function putVo(context: ChangeContext, { description }: { description?: string | null }): Promise<void> {
+type Settings = Pick<VoRow, "description" | "entitlementNamespace" | "admissions">;
+
+export const VO_DEFAULTS: Settings = { description: null, entitlementNamespace: null, admissions: [] };
+const MAX_ADMISSIONS = 100;
+
+function checkedAdmissions(context: ChangeContext, specs: readonly AdmissionSpec[]): AdmissionSpec[] {
+  if (specs.length > MAX_ADMISSIONS) {
+    throw new GuildhallError("limit-exceeded", `A VO has at most ${MAX_ADMISSIONS} admissions.`, {
+      field: "admissions",
+    });
+  }
+  return specs.map((spec, index) => {
+    atField(`admissions[${index}]`, () => compileAdmission(spec));
+    const normal = { ...spec, issuer: spec.issuer && issuerName(context, spec.issuer), roles: sorted(spec.roles) };
+    // As it will come back from the database, so that an unchanged one compares equal.
+    return JSON.parse(JSON.stringify(normal)) as AdmissionSpec;
+  });
+}
+
+export async function putVo(context: ChangeContext, spec: Partial<Settings>): Promise<void> {
   const { db, vo, log, transaction, a4c, decision } = context;
   const before = await db.findOneBy(VOS, { id: vo.id });
-  const settings = log.merge<Pick<VoRow, "description">>(vo.name, { description: null }, before, { description });
+  const admissions = spec.admissions && checkedAdmissions(context, spec.admissions);
+  const settings = log.merge(vo.name, VO_DEFAULTS, before, { ...spec, admissions });
+  // Within its namespace a VO's managers decide what anyone has, whatever an issuer says.
+  const namespace = before?.entitlementNamespace ?? null;
+  if (!context.caller.operator && settings.entitlementNamespace !== namespace) {
+    if (spec.entitlementNamespace !== undefined)
+      throw denied("Only the operator sets the entitlement namespace.", "entitlementNamespace");
+    settings.entitlementNamespace = namespace;
+  }
   const after = { id: vo.id, name: vo.name, created: before?.created ?? new Date(decision.now), ...settings };
-  if (!log.compare("VO", vo.name, before, after, ["description"])) return;
+  if (!log.compare("VO", vo.name, before, after, Object.keys(VO_DEFAULTS))) return;
   await putRows(db, VOS, [after]);
   if (!before) await a4c.keys.create(transaction, vo, ["outbound", "encryption"]);
   touchVo(transaction, vo);

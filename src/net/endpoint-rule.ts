@@ -30,6 +30,10 @@ export function parseEndpoint(text: string, field: string): URL {
   return url;
 }
 
+export function isAddress(text: string): boolean {
+  return ipaddr.isValid(text);
+}
+
 export function isNetwork(text: string): boolean {
   return ipaddr.isValidCIDR(text) || ipaddr.IPv4.isValidFourPartDecimal(text) || ipaddr.IPv6.isValid(text);
 }
@@ -39,6 +43,8 @@ export function inNetworks(address: string, networks: readonly string[]): boolea
   const parsed = ipaddr.process(address);
   return networks.some((network) => {
     const [base, bits] = network.includes("/") ? ipaddr.parseCIDR(network) : [ipaddr.process(network), undefined];
+    const isMapped = base instanceof ipaddr.IPv6 && base.isIPv4MappedAddress() && bits !== undefined && bits >= 96;
+    if (isMapped) return inNetworks(address, [`${base.toIPv4Address().toString()}/${bits - 96}`]);
     return parsed.kind() === base.kind() && parsed.match(base, bits ?? parsed.toByteArray().length * 8);
   });
 }

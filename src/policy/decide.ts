@@ -1,73 +1,139 @@
 // Deciding is pure. It walks each expression and never expands it: the normal form grows exponentially.
-import type { CallFacts, CompiledPolicy } from "./assertions.js";
+import type { PolicyAssertion } from "./assertions/assertion.js";
+import type { CompiledPolicy } from "./compile.js";
+import { type CallFacts, fullEffort, UNSEEN } from "./facts.js";
+import { assertionsIn } from "./framework/expression.js";
+import type { Quota } from "./quota.js";
 
 export interface AttachedPolicy {
   /** Where it is attached, as people write it. */
   readonly node: string;
   readonly name: string;
+  /** 0 for a draft, and for a policy in a WSDL. */
+  readonly version: number;
+  /** Names its VO and node for quotas, whose counts outlive a change of the policy. */
+  readonly place: string;
+  /** With its references in line. */
   readonly document: string;
   readonly compiled: CompiledPolicy;
+  readonly assertions: readonly PolicyAssertion[];
+}
+
+export interface Obligations {
+  readonly priority?: number;
+  readonly localAccount?: string;
 }
 
 export interface Reason {
-  readonly node: string;
+  readonly policy: AttachedPolicy;
   readonly met: boolean;
-  /** The assertions of the alternative that was met or, if none was, what is missing. */
-  readonly needs: string;
+  /** The assertions that hold for this call. */
+  readonly holding: ReadonlySet<PolicyAssertion>;
+  /** Those of the alternative that was chosen. */
+  readonly chosen: readonly PolicyAssertion[];
 }
 
 export interface Verdict {
   readonly permitted: boolean;
   readonly reasons: readonly Reason[];
+  readonly obligations: Obligations;
+  /** The quotas that the call is to be counted under. */
+  readonly quotas: readonly { readonly quota: Quota; readonly policy: AttachedPolicy }[];
 }
 
-interface Outcome {
-  readonly met: boolean;
-  readonly needs: string;
-  /** The word that joins the parts of `needs`, which an outer operator must then bracket. */
-  readonly joiner?: string;
+export interface Assumptions {
+  /** Whether a quota has room. By default it has. */
+  readonly hasRoom?: (quota: Quota, policy: AttachedPolicy) => boolean;
+  /** What an assertion on an unseen fact counts as. By default, false. */
+  readonly unseen?: boolean;
 }
 
-const NOTHING: Outcome = { met: true, needs: "" };
-const IMPOSSIBLE: Outcome = { met: false, needs: "an alternative, and there is none" };
-const MAX_REASON_LENGTH = 1000;
-
-function join(met: boolean, outcomes: readonly Outcome[], joiner: string): Outcome {
-  const [first, second] = outcomes;
-  if (!second) return first ?? (met ? NOTHING : IMPOSSIBLE);
-  const parts = outcomes.map((each) => (each.joiner && each.joiner !== joiner ? `(${each.needs})` : each.needs));
-  return { met, needs: parts.join(joiner), joiner };
+/** An alternative that is met. */
+interface Way {
+  readonly assertions: readonly PolicyAssertion[];
+  readonly limited: boolean;
+  readonly priority: number | undefined;
 }
 
-function evaluate(expression: CompiledPolicy, facts: CallFacts): Outcome {
-  if (expression.kind === "assertion") {
-    const { assertion, optional } = expression;
-    const met = assertion.isMet(facts);
-    return !met && optional ? NOTHING : { met, needs: assertion.needs };
+const FREE: Way = { assertions: [], limited: false, priority: undefined };
+
+function join(a: Way, b: Way): Way {
+  const priority =
+    a.priority === undefined || b.priority === undefined
+      ? (a.priority ?? b.priority)
+      : Math.min(a.priority, b.priority);
+  return { assertions: [...a.assertions, ...b.assertions], limited: a.limited || b.limited, priority };
+}
+
+/**
+ * Keeps the best way of each kind: with or without a quota, and with or without a priority. No other can turn out
+ * better once it is joined with the rest, so at most four ways are ever carried.
+ */
+function contenders(ways: readonly Way[]): readonly Way[] {
+  if (ways.length < 2) return ways;
+  const best = new Map<number, Way>();
+  for (const way of ways) {
+    const kind = Number(way.limited) * 2 + Number(way.priority !== undefined);
+    if ((way.priority ?? 0) > (best.has(kind) ? (best.get(kind)?.priority ?? 0) : -Infinity)) best.set(kind, way);
   }
-  const outcomes = expression.operands.map((operand) => evaluate(operand, facts));
-  if (expression.kind === "exactlyOne") return outcomes.find(({ met }) => met) ?? join(false, outcomes, " or ");
-  const met = outcomes.every((outcome) => outcome.met);
-  const telling = outcomes.filter((outcome) => outcome.met === met && outcome.needs);
-  return join(met, telling, " and ");
+  return [...best.values()];
+}
+
+function joinAll(parts: readonly (readonly Way[])[]): readonly Way[] {
+  return parts.reduce((left, right) => contenders(left.flatMap((a) => right.map((b) => join(a, b)))), [FREE]);
+}
+
+function waysOf(expression: CompiledPolicy, holding: ReadonlySet<PolicyAssertion>): readonly Way[] {
+  if (expression.kind === "assertion") {
+    const { assertion } = expression;
+    return holding.has(assertion)
+      ? [{ assertions: [assertion], limited: assertion.quota !== undefined, priority: assertion.priority }]
+      : [];
+  }
+  const parts = expression.operands.map((operand) => waysOf(operand, holding));
+  return expression.kind === "all" ? joinAll(parts) : contenders(parts.flat());
+}
+
+/** One without a quota, then the highest priority, where none counts as 0, then the first written. */
+function preferred(ways: readonly Way[]): Way | undefined {
+  return ways.toSorted((a, b) => Number(a.limited) - Number(b.limited) || (b.priority ?? 0) - (a.priority ?? 0))[0];
+}
+
+export function attached(
+  place: Omit<AttachedPolicy, "compiled" | "assertions">,
+  compiled: CompiledPolicy,
+): AttachedPolicy {
+  return { ...place, compiled, assertions: assertionsIn(compiled) };
 }
 
 /** The merge of `policies` is met exactly when each of them is. */
-export function decide(policies: readonly AttachedPolicy[], facts: CallFacts): Verdict {
-  const reasons = policies.map(({ node, compiled }): Reason => {
-    const { met, needs } = evaluate(compiled, facts);
-    return { node, met, needs: needs.length > MAX_REASON_LENGTH ? `${needs.slice(0, MAX_REASON_LENGTH)}…` : needs };
+export function decide(
+  policies: readonly AttachedPolicy[],
+  facts: CallFacts,
+  { hasRoom, unseen = false }: Assumptions = {},
+): Verdict {
+  const bounded = { ...facts, effort: fullEffort() };
+  const walked = policies.map((policy) => {
+    const holds = (assertion: PolicyAssertion): boolean => {
+      const truth = assertion.test(bounded);
+      if (truth === UNSEEN) return unseen;
+      return truth === true && (!assertion.quota || (hasRoom?.(assertion.quota, policy) ?? true));
+    };
+    const holding = new Set(policy.assertions.filter(holds));
+    return { policy, holding, ways: waysOf(policy.compiled, holding) };
   });
-  return { permitted: reasons.every(({ met }) => met), reasons };
-}
-
-/** The reasons that carried a verdict, as sentences. */
-export function explain({ permitted, reasons }: Verdict): string {
-  return reasons
-    .filter(({ met }) => met === permitted)
-    .map(({ node, needs }) => {
-      if (!permitted) return `The policy at ${node} needs ${needs}.`;
-      return needs ? `The policy at ${node} is met by ${needs}.` : `The policy at ${node} admits every member.`;
-    })
-    .join(" ");
+  const way = preferred(joinAll(walked.map(({ ways }) => ways)));
+  const reasons = walked.map(({ policy, holding, ways }) => {
+    const chosen = way?.assertions.filter((assertion) => holding.has(assertion)) ?? [];
+    return { policy, met: ways.length > 0, holding, chosen };
+  });
+  return {
+    permitted: way !== undefined,
+    reasons,
+    obligations: {
+      priority: way?.priority,
+      localAccount: way?.assertions.findLast(({ localAccount }) => localAccount)?.localAccount,
+    },
+    quotas: reasons.flatMap(({ policy, chosen }) => chosen.flatMap(({ quota }) => (quota ? [{ quota, policy }] : []))),
+  };
 }

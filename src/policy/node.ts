@@ -11,7 +11,11 @@ export interface PolicyNode {
 
 export const ROOT = "/";
 const PROVIDER = "provider:";
-const NODE = new RegExp(`^(?:(/|${PROVIDER}${NAME_PATTERN})|(${NAME_PATTERN})(?:/([^\\s/:]+))?)$`);
+/** Ends the subject under which an owner's policies are kept for references. It is on no call's path. */
+const STORED = "/stored";
+const NODE = new RegExp(
+  `^(?:(/|${STORED}|${PROVIDER}${NAME_PATTERN}(?:${STORED})?)|(${NAME_PATTERN})(?:/([^\\s/:]+))?)$`,
+);
 
 export function parseNode(at: string): PolicyNode {
   const [, upper, service, operation = ""] = NODE.exec(at) ?? [];
@@ -32,9 +36,18 @@ export function providerSubject(provider: string): string {
 }
 
 export function providerOf({ subject }: PolicyNode): string | undefined {
-  return subject.startsWith(PROVIDER) ? subject.slice(PROVIDER.length) : undefined;
+  return subject.startsWith(PROVIDER) ? subject.slice(PROVIDER.length).replace(STORED, "") : undefined;
 }
 
 export function serviceOf(node: PolicyNode): string | undefined {
-  return node.subject === ROOT || providerOf(node) ? undefined : node.subject;
+  return node.subject.startsWith(ROOT) || providerOf(node) ? undefined : node.subject;
+}
+
+/** Where the stored policies of a provider, or of the VO itself, are. */
+export function storeOf(owner: string | null): string {
+  return (owner === null ? "" : providerSubject(owner)) + STORED;
+}
+
+export function isStore({ subject }: PolicyNode): boolean {
+  return subject.endsWith(STORED);
 }

@@ -11,6 +11,10 @@ export interface MemberRow extends Identity {
   name: string | null;
   email: string | null;
   roles: string[];
+  groups: string[];
+  entitlements: string[];
+  /** The row is no membership. It holds the suspension of someone whom the VO admits by attributes. */
+  unlisted: boolean;
   manager: boolean;
   /** The providers for which this member acts. */
   providers: string[];
@@ -27,6 +31,9 @@ export const MEMBERS = table<MemberRow & { searchText: string }>("member", ["voI
   name: "text",
   email: "text",
   roles: "text[]",
+  groups: "text[]",
+  entitlements: "text[]",
+  unlisted: "boolean",
   manager: "boolean",
   providers: "text[]",
   expires: "timestamptz",
@@ -77,7 +84,7 @@ export function membershipsOf(db: Db, issuer: string, ids: readonly string[]): P
 export function someMemberWith(
   db: Db,
   voId: string,
-  list: "roles" | "providers",
+  list: "roles" | "entitlements" | "providers",
   value: string,
 ): Promise<MemberRow | null> {
   return rowsOf(db, MEMBERS, voId).andWhere(`:value = ANY(row.${list})`, { value }).limit(1).getOne();

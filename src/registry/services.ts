@@ -19,6 +19,8 @@ export interface ServiceRow {
   wsdl: WsdlDocument[];
   /** Read from `wsdl`. Null without one. */
   operations: WsdlOperation[] | null;
+  /** Read from `wsdl` too. */
+  wsdlPolicies: { operation: string; document: string }[];
   /** The caller's attributes that the provider gets. */
   release: string[];
   /** The provider gets a pseudonym in place of the member's id. */
@@ -44,6 +46,7 @@ export const SERVICES = table<ServiceRow & { searchText: string }>("service", ["
   description: "text",
   wsdl: "jsonb",
   operations: "jsonb",
+  wsdlPolicies: "jsonb",
   release: "text[]",
   pseudonyms: "boolean",
   signReplies: "boolean",

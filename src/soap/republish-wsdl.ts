@@ -22,10 +22,10 @@ function movePort(port: Element, address: string): void {
   }
 }
 
-/** The provider's own security is the Service Agent's to meet. Callers must meet ours. */
+/** The provider's own security is the Service Agent's to meet. Callers must meet ours. Who may call is not published. */
 function replaceSecurityPolicy(root: Element, policy: BindingPolicy): void {
   for (const element of [...root.getElementsByTagName("*")]) {
-    if (/securitypolicy|\/ws\/06\/2004\/policy\/http$/.test(element.namespaceURI ?? ""))
+    if (/securitypolicy|^urn:guildhall:policy:|\/ws\/06\/2004\/policy\/http$/.test(element.namespaceURI ?? ""))
       element.parentNode?.removeChild(element);
   }
   const insert = (parent: Element, text: string): void => {

@@ -118,7 +118,7 @@ function writePorts({ name }: PortType, address: string): Content {
 }
 
 /** One element a line. The text has no mixed content, and every "<" and ">" in a value is escaped. */
-function indent(text: string): string {
+export function indent(text: string): string {
   let depth = 0;
   const lines = text.split(/(?<=>)(?=<)/).map((line) => {
     if (line.startsWith("</")) depth--;

@@ -11,8 +11,14 @@ function token(name: string, profile: string): Markup {
   return xml`<sp:${name} sp:IncludeToken="${SP}/IncludeToken/AlwaysToRecipient">${nested(xml`<sp:${profile}/>`)}</sp:${name}>`;
 }
 
-/** The ways in which a client can say who it is, as alternatives. `tls` is false only on loopback. */
-export function securityPolicy(tls: boolean): BindingPolicy {
+/**
+ * The ways in which a client can say who it is, as alternatives. `tls` is false only on loopback.
+ * `further` is what a service's policies demand. If one names the token, it stands in place of the alternatives.
+ */
+export function securityPolicy(
+  tls: boolean,
+  further: readonly { markup: Markup; namesToken: boolean }[] = [],
+): BindingPolicy {
   const suite = xml`<sp:AlgorithmSuite>${nested(xml`<sp:Basic256Sha256/>`)}</sp:AlgorithmSuite>
     <sp:Layout>${nested(xml`<sp:Lax/>`)}</sp:Layout>`;
   const transport = (https?: Markup): Markup => xml`<sp:TransportBinding>
@@ -36,8 +42,9 @@ export function securityPolicy(tls: boolean): BindingPolicy {
     signed,
     ...(tls ? [transport(xml`<sp:RequireClientCertificate/>`)] : []),
   ];
+  const choice = xml`<wsp:ExactlyOne>${alternatives.map((each) => xml`<wsp:All>${each}</wsp:All>`)}</wsp:ExactlyOne>`;
   const markup = xml`<wsp:Policy xmlns:wsp="${WSP}" xmlns:sp="${SP}" xmlns:wsu="${WSU}" wsu:Id="${SECURITY_POLICY_ID}">
-    <wsp:ExactlyOne>${alternatives.map((each) => xml`<wsp:All>${each}</wsp:All>`)}</wsp:ExactlyOne>
+    ${further.some(({ namesToken }) => namesToken) ? undefined : choice}${further.map((each) => each.markup)}
   </wsp:Policy>`;
   return { id: SECURITY_POLICY_ID, markup };
 }

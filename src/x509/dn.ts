@@ -1,10 +1,11 @@
 import type { X509Certificate } from "node:crypto";
 import { type Der, malformed, oid, sequence, TAG, tagged } from "./der.js";
 import { type Attribute, attributeValue, type Dn, nameOfType } from "./dn-attributes.js";
+import { parseDn } from "./dn-parse.js";
 import { fieldsOf } from "./fields.js";
 
 export type { Dn } from "./dn-attributes.js";
-export { parseDn } from "./dn-parse.js";
+export { parseDn };
 
 // What cannot be seen, breaks a line or is lost to trimming. Fixed ranges, because ids must outlast Unicode versions.
 const UNSEEN =
@@ -54,4 +55,13 @@ export function subjectDn(certificate: X509Certificate): Dn {
 
 export function issuerDn(certificate: X509Certificate): Dn {
   return readDn(fieldsOf(certificate).issuer);
+}
+
+/** The id of whoever has this distinguished name, in any spelling. Undefined if it is not one. */
+export function dnId(text: string): string | undefined {
+  try {
+    return text.includes("=") ? formatDn(parseDn(text)) : undefined;
+  } catch {
+    return undefined;
+  }
 }

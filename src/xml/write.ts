@@ -55,7 +55,11 @@ export function declarationName(prefix: string): string {
 
 /** An element's source as a document of its own, with the inherited namespaces that it may rely on. */
 export function standalone(element: XmlElement, source: string): string {
-  const text = source.slice(element.start, element.end);
+  return withNamespaces(element, source.slice(element.start, element.end));
+}
+
+/** As `standalone`, for a text made from the element's, to be put where the namespaces `outer` are in scope. */
+export function withNamespaces(element: XmlElement, text: string, outer?: ReadonlyMap<string, string>): string {
   // A signature can name, in a PrefixList, prefixes that nothing else uses.
   const used = new Set([...text.matchAll(/PrefixList=["']([^"']*)/g)].flatMap(([, list = ""]) => list.split(/\s+/)));
   // A prefix may also be used in text, where the parser does not see it.
@@ -63,7 +67,8 @@ export function standalone(element: XmlElement, source: string): string {
   if (subtree(element).some((inner) => !inner.prefix)) used.add("#default");
   let added = "";
   for (const [prefix, uri] of namespacesInScope(element.parent)) {
-    if (!uri || element.declarations.has(prefix) || !used.has(prefix || "#default")) continue;
+    if (!uri || outer?.get(prefix) === uri || element.declarations.has(prefix) || !used.has(prefix || "#default"))
+      continue;
     added += ` ${declarationName(prefix)}="${escapeXml(uri)}"`;
   }
   const afterName = 1 + element.name.length;

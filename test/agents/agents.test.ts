@@ -85,6 +85,8 @@ describe("the agents", () => {
         issuer: north().entityId,
         vo: t.vo,
         roles: ["external", "researcher"],
+        groups: [],
+        entitlements: [],
         attributes: new Map([
           ["displayName", ["Ада\r<\u0085\u2028L"]],
           ["eduPersonScopedAffiliation", ["staff@north.example", "member@north.example"]],

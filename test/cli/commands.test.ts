@@ -102,7 +102,9 @@ describe("the command", () => {
     ]);
     expect(called).to.include({ status: 0, stdout: "<Found>provider-answered</Found>\n" });
     expect([denied.status, forbidden.status]).to.deep.equal([4, 4]);
-    expect(denied.stderr).to.match(/needs the role researcher\.\n\(policy-denied, decision [0-9a-f-]{36}\)/);
+    expect(denied.stderr).to.match(
+      /needs the role researcher\. Ask a manager of the VO\.\n\(policy-denied, decision [0-9a-f-]{36}\)/,
+    );
     expect(JSON.parse(forbidden.stderr).error.code).to.equal("permission-denied");
     await t.permits(envelope(token.stdout));
 

@@ -1,13 +1,15 @@
 // What we write, against the standards' own schemas.
+import fs from "node:fs";
 import { expect } from "chai";
 import { filesIn } from "../support/cleanup.js";
 import { envelope, SEARCH, send, SOAP12 } from "../support/http.js";
 import { dataPath, run, withData, withPeers } from "../support/outside.js";
 import { attributes } from "../support/tokens.js";
-import { makeVo, type TestVo } from "../support/vo.js";
+import { makeVo, policy, type TestVo } from "../support/vo.js";
+
+const env = { ...process.env, XML_CATALOG_FILES: dataPath("schemas", "catalog.xml") };
 
 async function expectValid(document: string, schema: string) {
-  const env = { ...process.env, XML_CATALOG_FILES: dataPath("schemas", "catalog.xml") };
   const { stderr } = await run(
     "xmllint",
     ["--nonet", "--noout", "--schema", dataPath("schemas", schema), filesIn({ document })("document")],
@@ -33,6 +35,28 @@ withData("the standards' schemas", "schemas", () =>
       const outbound = /<saml:Assertion.*<\/saml:Assertion>/s.exec(t.provider.last().text)![0];
       for (const token of [outbound, (await t.server.account({ name: "Kim" })).token])
         await expectValid(token, "saml-schema-assertion-2.0.xsd");
+    });
+
+    it("accept the example policies, under the schema that we publish", async () => {
+      const file = filesIn({
+        "ours.xsd": await get(`${t.server.url}/policy.xsd`),
+        "both.xsd": `<schema xmlns="http://www.w3.org/2001/XMLSchema">
+          <import namespace="urn:guildhall:policy:1" schemaLocation="ours.xsd"/>
+          <import namespace="http://www.w3.org/ns/ws-policy" schemaLocation="${dataPath("schemas", "ws-policy-200702.xsd")}"/>
+        </schema>`,
+        "bad.xml": policy('<vo:Quota calls="many" per="P1D"/>'),
+      });
+      const examples = fs
+        .readdirSync("examples", { recursive: true, encoding: "utf8" })
+        .filter((name) => /^(?!clients).*\.xml$/.test(name))
+        .map((name) => `examples/${name}`);
+      const { stderr } = await run(
+        "xmllint",
+        ["--nonet", "--noout", "--schema", file("both.xsd"), ...examples, file("bad.xml")],
+        { env },
+      );
+      expect(stderr.match(/ validates$/gm)).to.have.length(examples.length);
+      expect(stderr).to.include("bad.xml fails to validate");
     });
 
     it("accept our faults", async () => {

@@ -49,6 +49,17 @@ function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] }
     DetachPolicy: ["provider", { vo, at: "absent" }],
     ListPolicies: ["provider", { vo }],
     GetEffectivePolicy: ["provider", { vo, at: "absent" }],
+    ListPolicyVersions: ["provider", { vo, at: "absent" }],
+    RollBackPolicy: ["provider", { vo, at: "absent", version: 1 }],
+    LintPolicy: ["provider", { vo }],
+    CheckPolicy: ["manager", { vo, id: ADA, at: "search" }],
+    WhoCan: ["manager", { vo, at: "search" }],
+    WhatCan: ["member", { vo }],
+    SimulatePolicy: ["manager", { vo, at: "search", document: policy("") }],
+    ExplainDecision: ["manager", absent],
+    ListEntitlements: ["member", { vo }],
+    DefineEntitlement: ["manager", { vo, name: "guest" }],
+    RemoveEntitlement: ["manager", absent],
     ListMembers: ["manager", { vo }],
     GetMember: ["manager", { vo, id: ADA }],
     ApplyVo: ["manager", { vo }],
@@ -238,7 +249,7 @@ describe("permissions", () => {
         ...forger.spec,
         certificates: [forger.keys.certificate, west().keys.certificate],
       });
-      const open = { vo: t.vo, at: "atlas", document: policy("") };
+      const open = { vo: t.vo, at: "atlas", document: policy(""), basedOn: 1 };
       await refusal(
         t.server.client({ token: forger.token(PAT, t.audience) }).invoke("AttachPolicy", open),
         "permission-denied",
@@ -276,7 +287,7 @@ describe("permissions", () => {
       expect(denied).to.deep.equal({
         permitted: false,
         code: "policy-denied",
-        reason: "The policy at atlas needs the role researcher.",
+        reason: "The policy at atlas needs the role researcher. Ask a manager of the VO.",
       });
       const [record] = (await t.operator.invoke("ListAuditRecords", { vo: t.vo, id: decisionId })).items;
       expect([

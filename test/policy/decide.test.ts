@@ -1,14 +1,14 @@
 import { expect } from "chai";
-import { compilePolicy } from "../../src/policy/assertions.js";
-import { decide, explain } from "../../src/policy/decide.js";
+import { compilePolicy } from "../../src/policy/compile.js";
+import { explain } from "../../src/policy/explain.js";
+import { normalize } from "../../src/policy/framework/normal-form.js";
 import { refusal } from "../support/http.js";
+import { all, not, one, optional, verdictOn } from "../support/policy.js";
 import { policy, role } from "../support/vo.js";
 
-const all = (...parts: string[]) => `<wsp:All>${parts.join("")}</wsp:All>`;
-const one = (...parts: string[]) => `<wsp:ExactlyOne>${parts.join("")}</wsp:ExactlyOne>`;
 const [a, b, c] = ["a", "b", "c"].map(role) as [string, string, string];
-const verdict = (document: string, roles: string) =>
-  decide([{ node: "s", name: "main", document, compiled: compilePolicy(document) }], { roles: new Set(roles) });
+const verdict = (document: string, roles: string) => verdictOn(document, { roles: new Set(roles) });
+const priority = (value: number) => `<vo:Priority value="${value}"/>`;
 
 describe("deciding", () => {
   const TABLE: [name: string, content: string, permitted: string[], denied: string[]][] = [
@@ -41,8 +41,23 @@ describe("deciding", () => {
     expect(explain(verdict(document, ""))).to.equal("The policy at s needs the role a or (the role b and the role c).");
   });
 
-  it("walks 200 two-way choices without expanding them", () => {
-    expect(verdict(policy(one(a, b).repeat(200)), "b").permitted).to.equal(true);
+  it("decides on 40 and on 200 two-way choices, and refuses to write them out", async () => {
+    for (const document of [40, 200].map((count) => policy(one(a, b).repeat(count)))) {
+      expect(["b", "c"].map((roles) => verdict(document, roles).permitted)).to.deep.equal([true, false]);
+      expect((await refusal(() => normalize(document), "limit-exceeded")).message).to.include("10000 alternatives");
+    }
+  });
+
+  it("takes the best alternative, and in it the lowest priority and the last account", () => {
+    const account = (name: string) => `<vo:LocalAccount name="${name}"/>`;
+    const document = policy(account("x") + one(all(a, priority(1)), all(b, priority(9), priority(5), account("y"))));
+    expect(verdict(document, "a").obligations).to.deep.equal({ priority: 1, localAccount: "x" });
+    expect(verdict(document, "ab").obligations).to.deep.equal({ priority: 5, localAccount: "y" });
+  });
+
+  it("spends a quota only if no alternative is free of one", () => {
+    const document = policy(one(all(a, '<vo:Quota calls="1" per="P1D"/>'), b));
+    expect(["a", "ab"].map((roles) => verdict(document, roles).quotas.length)).to.deep.equal([1, 0]);
   });
 
   const UNENFORCEABLE = [
@@ -56,6 +71,27 @@ describe("deciding", () => {
     '<wsp:PolicyReference URI="http://policies.example/p"/>',
     `<wsp:All wsp:Optional="true">${a}</wsp:All>`,
     "<wsp:All>researcher</wsp:All>",
+    not(a + b),
+    not(not(a)),
+    not(optional(a)),
+    not(one(a, b)),
+    not(priority(1)),
+    '<vo:Identity id="ada"/>',
+    '<vo:Attribute name="a"/>',
+    '<vo:Attribute name="a" value="b" pattern="c"/>',
+    '<vo:Attribute name="a" pattern="(a)\\1"/>',
+    '<vo:Authentication strength="great"/>',
+    '<vo:TimeWindow zone="Mars/Olympus" days="Mon"/>',
+    '<vo:TimeWindow zone="UTC" hours="9-17"/>',
+    '<vo:TimeWindow zone="UTC" from="2030-02-30"/>',
+    '<vo:TimeWindow days="Mon"/>',
+    '<vo:Network cidr="10.0.0.0/33"/>',
+    '<vo:Quota calls="-1" per="P1D"/>',
+    '<vo:Quota calls="1" per="daily"/>',
+    '<vo:BodyValue path="x:a" value="1"/>',
+    '<vo:BodyValue path="//a" value="1"/>',
+    '<vo:LocalAccount name="a b"/>',
+    '<sp:SymmetricBinding xmlns:sp="http://docs.oasis-open.org/ws-sx/ws-securitypolicy/200702"/>',
   ];
   for (const content of UNENFORCEABLE) {
     it(`refuses ${content}, with its line`, async () => {

@@ -1,15 +1,13 @@
 import { expect } from "chai";
-import { compilePolicy } from "../../src/policy/assertions.js";
-import { decide } from "../../src/policy/decide.js";
 import { envelope, refusal, SORT } from "../support/http.js";
+import { attachTo, verdictOn } from "../support/policy.js";
 import { startServer } from "../support/server.js";
 import { makeVo, policy, role, type TestVo } from "../support/vo.js";
 
 describe("the policy tree", () => {
   let t: TestVo;
   beforeEach(async () => (t = await makeVo()));
-  const attach = (at: string, content: string, name?: string) =>
-    t.operator.invoke("AttachPolicy", { vo: t.vo, at, name, document: policy(content) });
+  const attach = (at: string, content: string, name?: string) => attachTo(t, at, content, name);
   const detach = (at: string, name?: string) => t.operator.invoke("DetachPolicy", { vo: t.vo, at, name });
 
   it("narrows at every node on the path, from the next call on", async () => {
@@ -80,8 +78,7 @@ describe("the policy tree", () => {
 
     const admits = async (at: string, ...roles: string[]) => {
       const { document } = await t.operator.invoke("GetEffectivePolicy", { vo: t.vo, at });
-      return decide([{ node: at, name: "", document, compiled: compilePolicy(document) }], { roles: new Set(roles) })
-        .permitted;
+      return verdictOn(document, { roles: new Set(roles) }).permitted;
     };
     expect((await t.operator.invoke("GetEffectivePolicy", { vo: t.vo, at: "search/Sort" })).nodes).to.deep.equal([
       "/",

@@ -312,7 +312,7 @@ describe("guildhall trust inspect", () => {
     ["sha1.xml --cert federation.pem", 1, /algorithms +failed/],
     ["sha1.xml --cert federation.pem --allow-legacy", 0, /SHA-1/],
     ["missing.xml", 2, /no such file/],
-    ["altered.xml --cert ", 2, /Cannot read/],
+    ["altered.xml --cert ", 2, /Name a file/],
     ["page.xml --cert federation.pem", 2, /not SAML 2.0 metadata/],
     ["cut.xml --cert federation.pem", 2, /Ill-formed/],
   ];

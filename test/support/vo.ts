@@ -57,7 +57,7 @@ export async function makeVo(on?: TestServer) {
     async permits(...request: Request) {
       const before = provider.calls.length;
       const reply = await call(...request);
-      expect(reply.text).to.include("provider-answered");
+      expect(reply.text, reply.text.slice(0, 900)).to.include("provider-answered");
       expect([reply.status, provider.calls.length]).to.deep.equal([200, before + 1]);
       return reply;
     },

@@ -2,23 +2,10 @@ import type { Command } from "commander";
 import { assertionOf } from "../../client/security.js";
 import type { FaultCode } from "../../errors.js";
 import { readText } from "../../settings/files.js";
-import { versionOfNamespace } from "../../soap/version.js";
-import { parseXml } from "../../xml/parse.js";
-import { childrenNamed, elementsOf } from "../../xml/tree.js";
-import { standalone } from "../../xml/write.js";
 import { invoke, type InVo, remoteInVo, withClient } from "../connection.js";
 import { exitCodeOfFault } from "../exit.js";
-import { inFile, readXmlFile } from "../input-files.js";
+import { inFile, readCallBody } from "../input-files.js";
 import { show } from "../output.js";
-
-/** The Body's child, given as it is, in a file, or in a whole envelope as testing tools save it. */
-function readCallBody(argument: string): string {
-  const isInline = argument.trimStart().startsWith("<");
-  const text = isInline ? argument.trim() : readXmlFile(argument);
-  const root = inFile(isInline ? "the body" : argument, () => parseXml(text));
-  const [child, other] = versionOfNamespace(root.uri) ? childrenNamed(root, root.uri, "Body").flatMap(elementsOf) : [];
-  return child && !other ? standalone(child, text) : text;
-}
 
 export function addCallCommands(program: Command): void {
   remoteInVo(
@@ -46,16 +33,34 @@ export function addCallCommands(program: Command): void {
     "authorize search Sort token.xml --vo greatplains",
   )
     .option("--claimed-identity <id>", "the identity that the holder claims")
-    .action(async (service: string, operation: string, file: string, options: InVo<{ claimedIdentity?: string }>) => {
-      const { vo, claimedIdentity } = options;
-      const token = inFile(file, () => assertionOf(readText(file)).text);
-      const answer = await invoke(options, "Authorize", { vo, service, operation, token, claimedIdentity });
-      show(
-        options,
-        answer,
-        ({ permitted, reason, decisionId }) =>
-          `${permitted ? "Permitted" : "Denied"}. ${reason}\n(decision ${decisionId})`,
-      );
-      if (!answer.permitted) process.exitCode = exitCodeOfFault(answer.code as FaultCode);
-    });
+    .option("--address <ip>", "the holder's address")
+    .option("--body <xml-or-file>", "what the call has in its Body")
+    .action(
+      async (
+        service: string,
+        operation: string,
+        file: string,
+        options: InVo<{ claimedIdentity?: string; address?: string; body?: string }>,
+      ) => {
+        const { vo, claimedIdentity, address } = options;
+        const body = options.body && readCallBody(options.body);
+        const token = inFile(file, () => assertionOf(readText(file)).text);
+        const answer = await invoke(options, "Authorize", {
+          vo,
+          service,
+          operation,
+          token,
+          claimedIdentity,
+          address,
+          body,
+        });
+        show(
+          options,
+          answer,
+          ({ permitted, reason, decisionId }) =>
+            `${permitted ? "Permitted" : "Denied"}. ${reason}\n(decision ${decisionId})`,
+        );
+        if (!answer.permitted) process.exitCode = exitCodeOfFault(answer.code as FaultCode);
+      },
+    );
 }

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { IssuerSpec } from "../../contracts/types.js";
-import { count, files, names, orClear, repeated } from "../arguments.js";
+import { count, files, names, orClear, repeated, valuesByName } from "../arguments.js";
 import { change, list, type MaybeInVo, remote } from "../connection.js";
 import { readCertificateFile, readCrlFile, readMetadataLocation } from "../input-files.js";
 import { addTrustInspect } from "./trust-inspect.js";
@@ -28,11 +28,10 @@ interface IssuerOptions extends RuleOptions {
 
 /** `NAME` accepts every value, and `NAME=VALUE` one more. */
 function acceptedOf(entries: readonly string[]): NonNullable<IssuerSpec["accept"]> {
-  const accepted = new Map<string, string[]>();
-  for (const [name = "", value] of entries.map((entry) => entry.split(/=(.*)/))) {
-    accepted.set(name, [...(accepted.get(name) ?? []), value ?? "*"]);
-  }
-  return [...accepted].map(([name, values]) => ({ name, values: values.includes("*") ? undefined : values }));
+  return valuesByName(entries, "*").map(({ name, values }) => ({
+    name,
+    values: values.includes("*") ? undefined : values,
+  }));
 }
 
 function rulesOf(options: RuleOptions): Omit<IssuerSpec, "entityId"> {

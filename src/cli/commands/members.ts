@@ -10,13 +10,15 @@ type Settings = {
   name?: string;
   email?: string;
   role?: string[];
+  group?: string[];
+  entitlement?: string[];
   manager?: boolean;
   provider?: string[];
   expires?: Date | "";
 };
 
 function settingsOf(id: string, options: Named<Settings>): Input<"UpdateMember"> {
-  const { vo, issuer, name, email, role, manager, provider, expires } = options;
+  const { vo, issuer, name, email, role, group, entitlement, manager, provider, expires } = options;
   return {
     vo,
     id,
@@ -24,6 +26,8 @@ function settingsOf(id: string, options: Named<Settings>): Input<"UpdateMember">
     name: orClear(name),
     email: orClear(email),
     roles: role,
+    groups: group,
+    entitlements: entitlement,
     manager,
     providers: provider,
     expires: orClear(expires),
@@ -33,6 +37,8 @@ function settingsOf(id: string, options: Named<Settings>): Input<"UpdateMember">
 function withSettings(command: Command): Command {
   return command
     .option("--role <roles>", "their roles, in place of any that they hold", names)
+    .option("--group <groups>", "their groups, such as physics/lab", names)
+    .option("--entitlement <names>", "the entitlements that the VO grants them", names)
     .option("--name <name>", "their name")
     .option("--email <address>", "their e-mail address")
     .option("--manager", "let them manage the VO")
@@ -98,40 +104,5 @@ export function addMemberCommands(program: Command): void {
   );
   named("remove", "remove a member").action((id: string, options: Named) =>
     change(options, "RemoveMember", { vo: options.vo, id, issuer: options.issuer }),
-  );
-}
-
-export function addRoleCommands(program: Command): void {
-  const roles = program.command("roles").description("list, define and remove roles");
-  remoteInVo(roles, "list", "list the roles", "roles list --vo greatplains").action((options: InVo) =>
-    list(
-      options,
-      "ListRoles",
-      { vo: options.vo },
-      {
-        name: (role) => role.name,
-        inherits: (role) => role.inherits,
-        description: (role) => role.description ?? undefined,
-      },
-    ),
-  );
-  remoteInVo(
-    roles,
-    "define <name>",
-    "add or change a role",
-    "roles define researcher --inherits external --vo greatplains",
-  )
-    .option("--inherits <roles>", "the roles that its holders also have", names)
-    .option("--description <text>", "what the role is for")
-    .action((name: string, options: InVo<{ inherits?: string[]; description?: string }>) =>
-      change(options, "DefineRole", {
-        vo: options.vo,
-        name,
-        inherits: options.inherits,
-        description: orClear(options.description),
-      }),
-    );
-  remoteInVo(roles, "remove <name>", "remove a role that no one holds", "roles remove guest --vo greatplains").action(
-    (name: string, options: InVo) => change(options, "RemoveRole", { vo: options.vo, name }),
   );
 }

@@ -1,43 +1,101 @@
 import type { Command } from "commander";
-import { allItems, change, invoke, type InVo, type MaybeInVo, remote, remoteInVo } from "../connection.js";
-import { readPolicyFile } from "../input-files.js";
+import { createTwoFilesPatch } from "diff";
+import type { PolicyVersion } from "../../contracts/types.js";
+import { GuildhallError, SetupError } from "../../errors.js";
+import { count, countOrZero, files } from "../arguments.js";
+import { allItems, change, invoke, type InVo, list, type MaybeInVo, remote, remoteInVo } from "../connection.js";
 import { note, show } from "../output.js";
+import { readPolicyFile } from "../policy-files.js";
+import { addAlgebraCommands } from "./policy-algebra.js";
+import { addQuestionCommands } from "./policy-questions.js";
+
+type Named<Options = unknown> = MaybeInVo<{ name?: string } & Options>;
+type Edit = { basedOn?: number; force?: boolean; comment?: string; include?: string[] };
+
+const NODES = `
+A node is / (the whole VO), provider:NAME, SERVICE or SERVICE/OPERATION.
+Policies that are only referred to go at /stored, or at provider:NAME/stored.`;
+
+function withAdvice(error: unknown): never {
+  const isConflict = error instanceof GuildhallError && error.details.field === "basedOn";
+  throw isConflict
+    ? new GuildhallError(error.code, `${error.message} Use --based-on VERSION, or --force.`, error.details)
+    : error;
+}
+
+async function diff(at: string, from: number | undefined, to: number | undefined, options: Named): Promise<void> {
+  const versions = await allItems(options, "ListPolicyVersions", { vo: options.vo, at, name: options.name });
+  const textOf = (number: number): string => {
+    const found: PolicyVersion | undefined = versions.find(({ version }) => version === number);
+    if (!found && number > 0)
+      throw new SetupError(`The policy at ${at} has no version ${number}. See guildhall policy history.`);
+    const text = found?.resolved ?? found?.document;
+    return text === undefined ? "" : `${text}\n`;
+  };
+  const last = to ?? versions[0]?.version ?? 1;
+  const first = from ?? last - 1;
+  const patch = createTwoFilesPatch(
+    `${at} version ${first}`,
+    `${at} version ${last}`,
+    textOf(first),
+    textOf(last),
+  ).replace(/^=+\n/, "");
+  show(options, { from: first, to: last, patch }, () => patch.trimEnd());
+}
 
 export function addPolicyCommands(program: Command): void {
   const policy = program
     .command("policy")
-    .description("attach, detach and read policies")
-    .addHelpText("after", "\nA node is / (the whole VO), provider:NAME, SERVICE or SERVICE/OPERATION.");
+    .description("attach, question and compare policies")
+    .addHelpText("after", NODES);
   const command = (usage: string, description: string, example: string): Command =>
     remote(policy, usage, description, `policy ${example} --vo greatplains`).option(
       "--vo <vo>",
       "the VO; without one, the installation",
     );
-  const NAME = ["--name <name>", "tells apart several policies at one node"] as const;
+  const named = (...args: Parameters<typeof command>): Command =>
+    command(...args).option("--name <name>", "tells apart several policies at one node");
+  const editing = (...args: Parameters<typeof command>): Command =>
+    named(...args).option("--based-on <version>", "refuse if the policy is no longer at this version", countOrZero);
 
   command("list [node]", "print the attached policies", "list search").action(
     async (at: string | undefined, options: MaybeInVo) => {
       show(
         options,
         await allItems(options, "ListPolicies", { vo: options.vo, at }),
-        (policies) => policies.map((each) => `# ${each.at} (${each.name})\n${each.document}`).join("\n\n") || "None.",
+        (policies) =>
+          policies
+            .map((each) => `# ${each.at} (${each.name}), version ${each.version}\n${each.document}`)
+            .join("\n\n") || "None.",
       );
     },
   );
-  command(
+  editing(
     "attach <node> <file>",
-    "attach a policy, in place of the one with the same name",
-    "attach search/Sort sort.xml",
+    "attach a policy, or replace the one with the same name",
+    "attach search/Sort sort.xml --based-on 3",
   )
-    .option(...NAME)
-    .action((at: string, file: string, options: MaybeInVo<{ name?: string }>) =>
-      change(options, "AttachPolicy", { vo: options.vo, at, name: options.name, document: readPolicyFile(file) }),
-    );
-  command("detach <node>", "detach a policy", "detach search/Sort")
-    .option(...NAME)
-    .action((at: string, options: MaybeInVo<{ name?: string }>) =>
-      change(options, "DetachPolicy", { vo: options.vo, at, name: options.name }),
-    );
+    .option("--force", "replace it whatever its version")
+    .option("--comment <text>", "why, for the history")
+    .option("--include <file>", "a file with policies that its references name", files)
+    .action((at: string, file: string, options: Named<Edit>) => {
+      const { vo, name, basedOn, force, comment, include } = options;
+      return change(options, "AttachPolicy", {
+        vo,
+        at,
+        name,
+        document: readPolicyFile(file, include),
+        basedOn,
+        force,
+        comment,
+      }).catch(withAdvice);
+    });
+  editing("detach <node>", "detach a policy", "detach search/Sort")
+    .option("--comment <text>", "why, for the history")
+    .action((at: string, options: Named<Edit>) => {
+      const { vo, name, basedOn, comment } = options;
+      return change(options, "DetachPolicy", { vo, at, name, basedOn, comment });
+    });
   remoteInVo(
     policy,
     "effective <node>",
@@ -48,4 +106,30 @@ export function addPolicyCommands(program: Command): void {
     show(options, effective, ({ document }) => document);
     if (!effective.guarded && !options.json) note(`No policy is attached at ${at}, so its calls are denied.`);
   });
+
+  named("history <node>", "list a policy's versions", "history search").action((at: string, options: Named) =>
+    list(
+      options,
+      "ListPolicyVersions",
+      { vo: options.vo, at, name: options.name },
+      {
+        version: (each) => each.version,
+        time: (each) => each.time,
+        author: (each) => each.author.id,
+        comment: (each) => each.comment ?? (each.document === undefined ? "Detached." : undefined),
+      },
+    ),
+  );
+  named("diff <node>", "show what changed between two versions; by default, the last two", "diff search 2 5")
+    .argument("[from]", "a version", countOrZero)
+    .argument("[to]", "a version", count)
+    .action(diff);
+  editing("rollback <node>", "make an earlier version the newest", "rollback search 2")
+    .argument("<version>", "the version to go back to", count)
+    .action((at: string, version: number, options: Named<Edit>) =>
+      change(options, "RollBackPolicy", { vo: options.vo, at, name: options.name, version, basedOn: options.basedOn }),
+    );
+
+  addQuestionCommands(policy);
+  addAlgebraCommands(policy);
 }

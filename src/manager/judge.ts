@@ -1,0 +1,121 @@
+// The Policy Manager's part of a call: its facts, the verdict, and what the verdict spends and leaves on record.
+import type { Authenticated } from "../a4c/identity.js";
+import { PASSWORD_CONTEXT } from "../a4c/local-tokens.js";
+import { GuildhallError } from "../errors.js";
+import { X509_CONTEXT } from "../policy/assertions/who.js";
+import { readBodyValues } from "../policy/body-values.js";
+import { type AttachedPolicy, decide, type Obligations } from "../policy/decide.js";
+import type { EffectivePolicy } from "../policy/effective.js";
+import { explain, explainToCaller, recordOf } from "../policy/explain.js";
+import type { CallFacts, LoginFacts, Persona, SecurityFacts } from "../policy/facts.js";
+import { debitsOf, periodEnd, type Quota } from "../policy/quota.js";
+import type { Attributes } from "../saml/assertion.js";
+import { type Debit, distinctDebits, readCounters } from "../store/counters.js";
+import type { Db } from "../store/database.js";
+import { recordCall } from "./call-record.js";
+import type { Installation } from "./context.js";
+import type { Decision } from "./decision.js";
+
+const MAX_QUOTAS_SPENT = 16;
+
+export interface Circumstances extends Pick<CallFacts, "withheld" | "disputed"> {
+  readonly caller: Authenticated;
+  readonly persona: Persona;
+  readonly linked: readonly Persona[];
+  readonly attributes: Attributes;
+  readonly address: string | undefined;
+  readonly security: SecurityFacts | undefined;
+  /** XML text, and where in it the element starts whose children are the Body's. */
+  readonly body: { readonly source: string; readonly start: number } | undefined;
+}
+
+function loginOf({ method, assertion }: Authenticated, now: number): LoginFacts {
+  if (assertion)
+    return { contextClass: assertion.authentication?.contextClass, instant: assertion.authentication?.instant };
+  return { contextClass: method === "password" ? PASSWORD_CONTEXT : X509_CONTEXT, instant: now };
+}
+
+export function quotaDebits({ identity, linked, now }: CallFacts, quota: Quota, { place }: AttachedPolicy): Debit[] {
+  return debitsOf(quota, place, [identity, ...linked.map((each) => each.identity)], now);
+}
+
+export function countersOn(
+  db: Db,
+  policies: readonly AttachedPolicy[],
+  facts: CallFacts,
+): Promise<Map<string, number>> {
+  const debits = policies.flatMap((policy) =>
+    policy.assertions.flatMap(({ quota }) => (quota ? quotaDebits(facts, quota, policy) : [])),
+  );
+  return readCounters(
+    db,
+    debits.map(({ key }) => key),
+  );
+}
+
+export function hasRoomIn(
+  counters: ReadonlyMap<string, number>,
+  facts: CallFacts,
+): (quota: Quota, policy: AttachedPolicy) => boolean {
+  return (quota, policy) =>
+    counters.size === 0 ||
+    quotaDebits(facts, quota, policy).every(({ key, limit }) => (counters.get(key) ?? 0) < limit);
+}
+
+/** Returns the obligations of a permit, or throws the refusal. */
+export async function judge(
+  decision: Decision,
+  { policies, guarded }: EffectivePolicy,
+  call: Circumstances,
+  { limits, database }: Installation,
+): Promise<Obligations> {
+  const { now, target } = decision;
+  const { persona, linked, attributes, address, security, withheld, disputed } = call;
+  const paths = policies.flatMap(({ assertions }) => assertions.flatMap(({ bodyPath }) => bodyPath ?? []));
+  const body =
+    call.body && paths.length > 0
+      ? await readBodyValues(call.body.source, call.body.start, paths, limits)
+      : new Map(paths.map(({ key }) => [key, undefined]));
+  const facts: CallFacts = {
+    ...persona,
+    linked,
+    withheld,
+    disputed,
+    now,
+    attributes,
+    login: loginOf(call.caller, now),
+    address,
+    security,
+    bodyValue: (path) => body.get(path),
+  };
+  decision.note({ ...recordCall(facts, body) });
+  if (!guarded) {
+    throw new GuildhallError(
+      "no-policy",
+      `No policy is attached at ${target} or at its service, so the call is denied. Ask its provider.`,
+    );
+  }
+
+  // Counters are read only once a commit has found one full. All of them then, or each try would learn of one more.
+  const counters = decision.counters.size > 0 ? await countersOn(database.calls, policies, facts) : decision.counters;
+  const hasRoom = hasRoomIn(counters, facts);
+  const verdict = decide(policies, facts, { hasRoom });
+  decision.note({ policies: verdict.reasons.map(recordOf), ...verdict.obligations });
+  if (!verdict.permitted) {
+    const spent = decide(policies, facts).quotas.filter(({ quota, policy }) => !hasRoom(quota, policy));
+    const ends = spent.map(({ quota }) => periodEnd(quota.period, now));
+    throw new GuildhallError(ends.length > 0 ? "quota-exceeded" : "policy-denied", explainToCaller(verdict), {
+      privateReason: explain(verdict),
+      retryAfterSeconds: ends.length > 0 ? Math.ceil((Math.max(...ends) - now) / 1000) : undefined,
+    });
+  }
+  if (verdict.quotas.length > MAX_QUOTAS_SPENT) {
+    throw new GuildhallError(
+      "policy-denied",
+      `The call would count under more than ${MAX_QUOTAS_SPENT} quotas. Ask a manager of the VO.`,
+    );
+  }
+  decision.reason = explain(verdict);
+  decision.debits = distinctDebits(verdict.quotas.flatMap(({ quota, policy }) => quotaDebits(facts, quota, policy)));
+  return verdict.obligations;
+}
