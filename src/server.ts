@@ -24,6 +24,7 @@ import { SERVICES } from "./registry/services.js";
 import type { Settings } from "./settings/definitions.js";
 import { type Exposure, listenerOf } from "./settings/exposure.js";
 import { Database } from "./store/database.js";
+import { Jobs, type Queue } from "./store/jobs.js";
 import { SecretBox } from "./store/secret-box.js";
 
 /** All that a process needs to serve. It is plain data, so that it can be sent to a worker. */
@@ -48,6 +49,7 @@ const TABLES = [
   ALLOWED_ENDPOINTS,
   SERVICE_TOKENS,
 ];
+const QUEUES: Queue<object>[] = [];
 const DRAIN_MS = 10_000;
 
 export function createLogger({ logLevel }: Settings): Logger {
@@ -98,7 +100,8 @@ export class Server {
       const metrics = new Metrics(config.worker);
       const decider = new Decider(database, a4c.audit, metrics.observe);
       const tokenLifetimeMs = settings.tokenLifetime * 1000;
-      const installation: Installation = { site, limits, tokenLifetimeMs, database, box, a4c, decider, courier };
+      const jobs = await Jobs.open(config.databaseUrl, database, QUEUES, (message) => logger.warn(message));
+      const installation: Installation = { site, limits, tokenLifetimeMs, database, box, a4c, decider, courier, jobs };
       return new Server(config, installation, metrics, logger);
     } catch (error) {
       await database.close();
@@ -140,6 +143,7 @@ export class Server {
   /** Lets the calls under way finish first. */
   async close(): Promise<void> {
     await this.stopListening?.();
+    await this.installation.jobs.close();
     await this.installation.a4c.audit.idle();
     await this.installation.database.close();
   }

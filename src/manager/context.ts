@@ -7,6 +7,7 @@ import type { Site } from "../contracts/site.js";
 import type { Limits } from "../limits.js";
 import type { MemberRow } from "../registry/members.js";
 import type { Database, Db, Transaction } from "../store/database.js";
+import type { Jobs } from "../store/jobs.js";
 import type { SecretBox } from "../store/secret-box.js";
 import type { ChangeLog } from "./change-log.js";
 import type { Decider, Decision } from "./decision.js";
@@ -23,6 +24,7 @@ export interface Installation {
   readonly a4c: A4C;
   readonly decider: Decider;
   readonly courier: Courier;
+  readonly jobs: Jobs;
 }
 
 export interface Caller extends Authenticated {

@@ -15,6 +15,7 @@ import { mapPage } from "../store/table.js";
 import { dnId } from "../x509/dn.js";
 import { refuseRepeats, settingsIn, sorted, withoutBlanks } from "./change-log.js";
 import type { ChangeContext, Handlers, ReadContext } from "./context.js";
+import { endGrantsOf, noteDirectGrants } from "./direct-grants.js";
 import { checkExist } from "./graphs.js";
 import { guessIssuer, issuerName, MemberIssuers } from "./member-issuers.js";
 import { unlistedMember } from "./membership.js";
@@ -107,18 +108,21 @@ export async function putMembers(
     }
     return log.compare("member", identity.id, before, after, COMPARED) ? [after] : [];
   };
-  await saveMembers(
-    context.transaction,
-    specs.flatMap((spec, index) => atField(fieldOf(index), () => put(spec, identities[index] as Identity))),
+  const changed = specs.flatMap((spec, index) =>
+    atField(fieldOf(index), () => put(spec, identities[index] as Identity)),
+  );
+  await saveMembers(context.transaction, changed);
+  await noteDirectGrants(
+    context,
+    changed.map((after) => ({ before: existing.get(identityKey(after)), after })),
   );
   return identities;
 }
 
 /** Where the VO admits by attributes, a suspension outlasts the membership, or its holder would simply come back. */
-export async function dropMembers(
-  { db, transaction, vo, log }: ChangeContext,
-  members: readonly MemberRow[],
-): Promise<void> {
+export async function dropMembers(context: ChangeContext, members: readonly MemberRow[]): Promise<void> {
+  const { db, transaction, vo, log } = context;
+  await endGrantsOf(context, members);
   const { admissions } = await db.findOneByOrFail(VOS, { id: vo.id });
   const stays = ({ suspended }: MemberRow): boolean => admissions.length > 0 && suspended !== null;
   await removeMembers(
