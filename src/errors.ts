@@ -84,6 +84,7 @@ export const FAULTS = {
   "not-a-member": { meaning: "The caller is not a member of the VO." },
   "member-suspended": { meaning: "The member, or another identity of the same principal, is suspended." },
   "member-expired": { meaning: "The membership has expired." },
+  "vo-ended": { meaning: "The operative VO has ended." },
   "service-suspended": { meaning: "The service is suspended." },
   "no-policy": { meaning: "No policy is attached at the service or the operation." },
   "policy-denied": { meaning: "The call meets no alternative of the effective policy." },

@@ -13,12 +13,15 @@ import type { Installation } from "./manager/context.js";
 import { createCourier } from "./manager/courier.js";
 import { Decider } from "./manager/decision.js";
 import { directoryAccount } from "./manager/directory-accounts.js";
+import { GROUPS } from "./manager/groups.js";
 import { SERVICE_TOKENS } from "./manager/service-tokens.js";
 import { type OperatorToken, operatorToken } from "./manager/token-service.js";
 import { chores } from "./manager/upkeep.js";
 import { ENTITLEMENTS, ROLES, VOS } from "./manager/vo.js";
 import { ATTACHMENTS } from "./policy/attachments.js";
 import { POLICY_VERSIONS } from "./policy/history.js";
+import { DELEGATIONS, EXCLUSIONS, ROLE_AUTHORITIES } from "./registry/grant-rules.js";
+import { GRANTS } from "./registry/grants.js";
 import { MEMBERS } from "./registry/members.js";
 import { SERVICES } from "./registry/services.js";
 import type { Settings } from "./settings/definitions.js";
@@ -40,6 +43,11 @@ export interface ServerConfig {
 const TABLES = [
   ...A4C_TABLES,
   MEMBERS,
+  GRANTS,
+  GROUPS,
+  DELEGATIONS,
+  EXCLUSIONS,
+  ROLE_AUTHORITIES,
   SERVICES,
   ATTACHMENTS,
   POLICY_VERSIONS,

@@ -33,7 +33,7 @@ export class OutboundAssertions {
   ) {}
 
   for(permit: Permit, key: SigningKey, now: number): Markup {
-    const { vo, service, caller, persona, obligations } = permit;
+    const { vo, service, caller, persona, operative, obligations } = permit;
     const proxyRestriction = onwardRestriction(caller.assertion?.proxyRestriction, service.endpoint);
     const attributes: [string, readonly string[]][] = [
       [OUTBOUND_ATTRIBUTES.vo, [vo.name]],
@@ -42,6 +42,8 @@ export class OutboundAssertions {
     const optional: typeof attributes = [
       [OUTBOUND_ATTRIBUTES.group, [...persona.groups].sort()],
       [OUTBOUND_ATTRIBUTES.entitlement, entitlementUrns(vo, persona)],
+      [OUTBOUND_ATTRIBUTES.operativeVo, operative ? [operative.vo.name] : []],
+      [OUTBOUND_ATTRIBUTES.operativeRole, [...(operative?.roles ?? [])].sort()],
       [OUTBOUND_ATTRIBUTES.priority, obligations.priority === undefined ? [] : [String(obligations.priority)]],
       [OUTBOUND_ATTRIBUTES.localAccount, obligations.localAccount === undefined ? [] : [obligations.localAccount]],
     ];

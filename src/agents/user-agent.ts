@@ -64,7 +64,7 @@ export class UserAgent {
     const { vo, service, operation } = permit;
     const allowList = service.setByOperator ? undefined : await allowListFact(decision.facts, vo.id);
     const signing = (await a4c.keys.ring(decision.facts, vo.id, "outbound")).signing(decision.now);
-    const { usernameToken } = this.agentFor(service, allowList);
+    const { usernameToken } = this.agentFor(permit, allowList);
     const security = writeSecurityHeader([this.assertions.for(permit, signing, decision.now), usernameToken]);
     const outgoing = writeMessage(forwardedEnvelope(envelope, security, service.endpoint), envelope.version, {
       action: message.actions[0] ?? addressing?.action ?? operation.actions?.[0] ?? "",
@@ -80,15 +80,15 @@ export class UserAgent {
       signWith,
     };
     return () =>
-      this.agentFor(service, allowList).call(outgoing, (response) => readProviderReply(response, expected, limits));
+      this.agentFor(permit, allowList).call(outgoing, (response) => readProviderReply(response, expected, limits));
   }
 
   close(): void {
     this.postings.clear();
   }
 
-  private agentFor(service: ServiceRow, allowList: readonly AllowRow[] | undefined): ServiceAgent {
-    const key = `${service.voId}/${service.name}`;
+  private agentFor({ service, vo, operative }: Permit, allowList: readonly AllowRow[] | undefined): ServiceAgent {
+    const key = `${(operative?.vo ?? vo).id}/${service.name}`;
     const posting = this.postings.get(key);
     if (posting?.service === service && posting.allowList === allowList) return posting.agent;
 

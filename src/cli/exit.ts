@@ -17,6 +17,7 @@ const DENIALS: readonly FaultCode[] = [
   "not-a-member",
   "member-suspended",
   "member-expired",
+  "vo-ended",
   "service-suspended",
   "no-policy",
   "policy-denied",

@@ -2,10 +2,12 @@ import { Command } from "commander";
 import { addAccountCommands } from "./commands/accounts.js";
 import { addAuditCommands } from "./commands/audit.js";
 import { addCallCommands } from "./commands/call.js";
+import { addGrantCommands } from "./commands/grants.js";
 import { addIssuerCommands, addTrustCommands } from "./commands/issuers.js";
 import { addKeyCommands } from "./commands/keys.js";
 import { addLoginCommands } from "./commands/login.js";
 import { addMemberCommands } from "./commands/members.js";
+import { addOperativeCommands } from "./commands/operative.js";
 import { addExplainCommand } from "./commands/policy-questions.js";
 import { addPolicyCommands } from "./commands/policy.js";
 import { addEntitlementCommands, addRoleCommands } from "./commands/roles.js";
@@ -24,6 +26,8 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
     addMemberCommands,
     addRoleCommands,
     addEntitlementCommands,
+    addGrantCommands,
+    addOperativeCommands,
     addIssuerCommands,
     addTrustCommands,
     addKeyCommands,

@@ -37,6 +37,8 @@ export interface VerifiedCaller {
   readonly groups: readonly string[];
   /** As URNs, with those implied. */
   readonly entitlements: readonly string[];
+  /** For a call in an operative VO. Its managers define its roles, which are not the base's. */
+  readonly operative?: { readonly vo: string; readonly roles: readonly string[] };
   /** The obligations of the policies that let the call in. */
   readonly priority?: number;
   readonly localAccount?: string;
@@ -81,6 +83,7 @@ export function verifyCall(envelope: string | Buffer, options: VerifyOptions): V
     throw new GuildhallError("token-invalid", "The assertion is not one that a VO made for a call.");
   const [priority] = attributes.get(OUTBOUND_ATTRIBUTES.priority) ?? [];
   const [localAccount] = attributes.get(OUTBOUND_ATTRIBUTES.localAccount) ?? [];
+  const [operativeVo] = attributes.get(OUTBOUND_ATTRIBUTES.operativeVo) ?? [];
   const own: readonly string[] = Object.values(OUTBOUND_ATTRIBUTES);
   return {
     id: subject.value,
@@ -89,6 +92,9 @@ export function verifyCall(envelope: string | Buffer, options: VerifyOptions): V
     roles: attributes.get(OUTBOUND_ATTRIBUTES.role) ?? [],
     groups: attributes.get(OUTBOUND_ATTRIBUTES.group) ?? [],
     entitlements: attributes.get(OUTBOUND_ATTRIBUTES.entitlement) ?? [],
+    ...(operativeVo && {
+      operative: { vo: operativeVo, roles: attributes.get(OUTBOUND_ATTRIBUTES.operativeRole) ?? [] },
+    }),
     ...(priority !== undefined && { priority: Number(priority) }),
     ...(localAccount !== undefined && { localAccount }),
     attributes: new Map([...attributes].filter(([name]) => !own.includes(name))),

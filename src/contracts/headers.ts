@@ -2,7 +2,7 @@ import { GuildhallError } from "../errors.js";
 import type { Envelope } from "../soap/envelope.js";
 import { GUILDHALL } from "../soap/namespaces.js";
 import { complex, readElement, writeElement } from "../soap/schema.js";
-import { is, type XmlElement } from "../xml/tree.js";
+import { is, trimmedText, type XmlElement } from "../xml/tree.js";
 import type { Markup } from "../xml/write.js";
 import { Id, PROFILE } from "./types.js";
 
@@ -32,4 +32,9 @@ export function readClaimedIdentity({ headerBlocks, source }: Envelope): string 
 
 export function writeClaimedIdentity(id: string): Markup {
   return writeElement(GUILDHALL, CLAIMED_IDENTITY, Id, id);
+}
+
+/** Each as base64 or PEM. */
+export function readAttributeCertificates({ headerBlocks }: Envelope): string[] {
+  return headerBlocks.filter((block) => is(block, GUILDHALL, "AttributeCertificate")).map(trimmedText);
 }

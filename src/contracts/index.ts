@@ -1,7 +1,9 @@
 // Every management operation, by endpoint. `npm run generate` writes wsdl/ and the reference from this file.
 import type { Contract, InputOf, ResultOf } from "../soap/contract.js";
 import { boolean, complex, dateTime, embeddedXml, integer, list, optional, string } from "../soap/schema.js";
+import { GRANT_OPERATIONS } from "./grants.js";
 import { change, flag, type ManagementOperation, page, PAGING, read, Report } from "./operation.js";
+import { OPERATIVE_OPERATIONS } from "./operative.js";
 import { POLICY_OPERATIONS as policy } from "./policy.js";
 import * as types from "./types.js";
 import { Id, Label, Name, PolicyNode, Reason, Status, Uri } from "./types.js";
@@ -31,6 +33,8 @@ const registry = {
 };
 
 const manager = {
+  ...GRANT_OPERATIONS,
+  ...OPERATIVE_OPERATIONS,
   WhoAmI: read(
     "authenticated",
     "Gives the caller's identity and, with a VO, their membership.",

@@ -4,6 +4,8 @@ export const OUTBOUND_ATTRIBUTES = {
   role: "urn:guildhall:attribute:role",
   group: "urn:guildhall:attribute:group",
   entitlement: "urn:guildhall:attribute:entitlement",
+  operativeVo: "urn:guildhall:attribute:operative-vo",
+  operativeRole: "urn:guildhall:attribute:operative-role",
   priority: "urn:guildhall:attribute:priority",
   localAccount: "urn:guildhall:attribute:local-account",
 } as const;

@@ -21,7 +21,7 @@ export const LOCAL_ISSUER = "local";
 export const SERVICE_ISSUER = "service";
 
 export const MAX_SERVICE_TOKEN_DAYS = 365;
-export const NAME_PATTERN = "[A-Za-z0-9][A-Za-z0-9._\\-]*";
+export const NAME_PATTERN = "[A-Za-z0-9][A-Za-z0-9._~\\-]*";
 export const MAX_ID_LENGTH = 512;
 export const MAX_URI_LENGTH = 1024;
 
@@ -48,7 +48,8 @@ export const AttributeValues = list(
   complex("Attribute", { name: Uri, values: optional(list("value", Uri)) }),
 );
 const Providers = list("provider", Name);
-const Certificates = list("certificate", string);
+export const Scopes = list("scope", Label);
+export const Certificates = list("certificate", string);
 const AttributeNames = list("attributeName", Uri);
 
 export const Identity = complex("Identity", { issuer: Uri, id: Id });
@@ -60,7 +61,7 @@ export type Vo = Infer<typeof Vo>;
 // In a Spec, an absent value leaves the stored one as it is.
 
 const ISSUER_RULES = {
-  scopes: optional(list("scope", Label)),
+  scopes: optional(Scopes),
   audiences: optional(list("audience", Uri)),
   legacy: flag,
   idAttribute: clearable(Uri),
@@ -93,7 +94,7 @@ export const MetadataSource = complex("MetadataSource", {
 });
 export type MetadataSource = Infer<typeof MetadataSource>;
 
-export const KeyPurpose = enumeration("KeyPurpose", ["a4c", "outbound", "service", "reply", "encryption"]);
+export const KeyPurpose = enumeration("KeyPurpose", ["a4c", "outbound", "service", "reply", "grant", "encryption"]);
 export type KeyPurpose = Infer<typeof KeyPurpose>;
 
 export const Key = complex("Key", {

@@ -1,5 +1,6 @@
 import type { Reply } from "../agents/provider-reply.js";
 import type { UserAgent } from "../agents/user-agent.js";
+import { readAttributeCertificates } from "../contracts/headers.js";
 import { asRefusal } from "../errors.js";
 import { authorize } from "../manager/authorize.js";
 import type { Installation } from "../manager/context.js";
@@ -37,6 +38,7 @@ export async function protectedCall(
         service,
         credential: request.credential,
         operation: request,
+        attributeCertificates: readAttributeCertificates(request.envelope),
         address: exchange.http.address,
         body: { source: request.envelope.source, start: request.envelope.body.start },
       });

@@ -29,7 +29,7 @@ import { dropService, putService, toServiceSpec } from "./services.js";
 import { allEntitlements, allRoles, roleGraph, VOS } from "./vo.js";
 import { putVo, VO_DEFAULTS } from "./vos.js";
 
-async function each<T>(items: readonly T[], field: string, work: (item: T) => Promise<unknown>): Promise<void> {
+export async function each<T>(items: readonly T[], field: string, work: (item: T) => Promise<unknown>): Promise<void> {
   for (const [index, item] of items.entries()) {
     await work(item).catch((error: unknown) => {
       throw placed(`${field}[${index}]`, error);
@@ -49,7 +49,7 @@ function listed<T>(
 }
 
 /** A document says what is to be, whatever the version, unless it gives one. */
-async function putPolicies(context: ChangeContext, specs: readonly PolicySpec[]): Promise<void> {
+export async function putPolicies(context: ChangeContext, specs: readonly PolicySpec[]): Promise<void> {
   const put = (spec: PolicySpec): Promise<void> =>
     putPolicy(context, { ...spec, force: true }).catch((error: unknown) => {
       throw placed(`policies[${specs.indexOf(spec)}]`, error);

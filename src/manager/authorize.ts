@@ -5,35 +5,40 @@ import { Possession } from "../a4c/possession.js";
 import { TrustStore } from "../a4c/trust-store.js";
 import { GuildhallError, quote } from "../errors.js";
 import type { Obligations } from "../policy/decide.js";
-import { attachedPolicies, effectivePolicy } from "../policy/effective.js";
+import { attachedPolicies } from "../policy/effective.js";
 import type { Persona } from "../policy/facts.js";
 import type { MemberRow } from "../registry/members.js";
 import { serviceFact, type ServiceRow } from "../registry/services.js";
-import { requireActive } from "../registry/standing.js";
 import type { Attributes } from "../saml/assertion.js";
+import type { PresentedToken } from "../saml/find-token.js";
 import { foldOperation, type NamedOperation, type OperationClaim, resolveOperation } from "../soap/operation.js";
 import type { WsdlOperation } from "../soap/provider-wsdl.js";
 import { INSTALLATION } from "../store/database.js";
 import { parseXml } from "../xml/parse.js";
+import { certifiedRoles } from "./attribute-certificates.js";
+import { activeService, policiesOnPath } from "./call-path.js";
 import type { Handlers, Installation } from "./context.js";
 import type { Decision } from "./decision.js";
 import { personaOf, reliableAttributes, withheldBy, withOwnEntitlements } from "./holdings.js";
 import { type Circumstances, judge } from "./judge.js";
 import { membershipInStanding } from "./membership.js";
 import { securityOf } from "./message-security.js";
-import { isManager, notFound, requireOversees } from "./permissions.js";
+import { isManager, notFound, operativeMembership, requireOversees } from "./permissions.js";
+import { holdingsOf } from "./principal.js";
 import { serviceCaller } from "./service-tokens.js";
-import type { Vo } from "./vo.js";
+import { requireNotEnded, type Vo } from "./vo.js";
 
 export interface Call extends Pick<Circumstances, "address" | "body"> {
   readonly vo: Vo;
   readonly service: string;
   readonly credential: Credential;
+  readonly attributeCertificates?: readonly string[];
   /** The request itself or, from an enforcement point elsewhere, the operation's name. */
   readonly operation: OperationClaim | string;
 }
 
 export interface Permit {
+  /** The base, for a call in an operative VO: the provider deals with that alone. */
   readonly vo: Vo;
   readonly service: ServiceRow;
   readonly operation: NamedOperation;
@@ -41,6 +46,7 @@ export interface Permit {
   /** The caller in the Registry: a member, or a service. */
   readonly participant: MemberRow | ServiceRow;
   readonly persona: Persona;
+  readonly operative?: { readonly vo: Vo; readonly roles: ReadonlySet<string> };
   readonly attributes: Attributes;
   readonly obligations: Obligations;
 }
@@ -71,27 +77,55 @@ function operationOf(claim: Call["operation"], wsdl: WsdlOperation[] | undefined
   return found;
 }
 
+interface Admitted extends Pick<Circumstances, "caller" | "holdings" | "operative"> {
+  readonly participant: MemberRow | ServiceRow;
+}
+
+async function admitService(
+  installation: Installation,
+  decision: Decision,
+  { vo }: Call,
+  credential: Credential & { token: PresentedToken },
+  venue: Venue,
+): Promise<Admitted> {
+  const { facts } = decision;
+  const caller = await serviceCaller(installation, facts, credential, { ...venue, vo });
+  noteCaller(decision, caller);
+  const { identity } = caller;
+  const participant = await activeService(decision, vo, identity.id);
+  const holdings = { ...personaOf(vo.base ?? vo, identity, participant), linked: [] };
+  const operative = vo.base && { ...personaOf(vo, identity, await serviceFact(facts, vo.id, identity.id)), linked: [] };
+  return { caller, participant, holdings, operative };
+}
+
 async function admitCaller(
   installation: Installation,
   decision: Decision,
-  { vo, credential }: Call,
+  call: Call,
   venue: Venue & { vo: Vo },
-): Promise<{ caller: Authenticated; participant: MemberRow | ServiceRow; linked: readonly MemberRow[] }> {
+): Promise<Admitted> {
   const { a4c, site } = installation;
-  const { facts, now } = decision;
+  const { vo, credential, attributeCertificates = [] } = call;
   const { token } = credential;
-  const isService = token && namedIssuer(token) === site.services(vo.name);
-  const caller = isService
-    ? await serviceCaller(installation, facts, { ...credential, token }, venue)
-    : await a4c.authenticator.authenticate(facts, credential, venue);
+  if (token && namedIssuer(token) === site.services(vo.name))
+    return admitService(installation, decision, call, { ...credential, token }, venue);
+  const caller = await a4c.authenticator.authenticate(decision.facts, credential, venue);
   noteCaller(decision, caller);
-  if (!isService) {
-    const { member, linked } = await membershipInStanding(decision, vo, caller);
-    return { caller, participant: member, linked };
-  }
-  const calling = await serviceFact(facts, vo.id, caller.identity.id);
-  if (!calling) throw notFound("service", caller.identity.id);
-  return { caller, participant: requireActive(calling, now), linked: [] };
+  const { identity, attributes } = caller;
+  const { member, linked } = await membershipInStanding(decision, venue.vo, caller);
+  const others = [...caller.linked, ...linked];
+  const roles = [
+    ...member.roles,
+    ...(await certifiedRoles(installation, decision, attributeCertificates, caller, venue)),
+  ];
+  const holdings = await holdingsOf(decision, venue.vo, identity, { ...member, roles }, others, attributes);
+  const inner = vo.base && (await operativeMembership(decision, vo, { ...caller, linked: others }));
+  return {
+    caller,
+    participant: member,
+    holdings,
+    operative: inner && (await holdingsOf(decision, vo, identity, inner, others)),
+  };
 }
 
 /** A manager can put any key under any issuer's name. Where the operator knows that issuer, its word counts. */
@@ -102,31 +136,23 @@ async function isDisputed({ facts }: Decision, { vouchedBy, identity }: Authenti
 /** Returns a permit or throws a refusal. Neither counts until the decision's record is committed. */
 export async function authorize(installation: Installation, decision: Decision, call: Call): Promise<Permit> {
   const { site } = installation;
-  const { vo, credential, address, body } = call;
+  const { credential, address, body } = call;
   const { facts, now } = decision;
-  const venue = { vo, audiences: [site.vo(vo.name), site.service(vo.name, call.service)], now };
-  const { caller, participant, linked: others } = await admitCaller(installation, decision, call, venue);
+  const vo = call.vo.base ?? call.vo;
+  const venue = { vo, audiences: [site.vo(call.vo.name), site.service(call.vo.name, call.service)], now };
+  requireNotEnded(call.vo, now);
+  const { caller, participant, holdings, operative } = await admitCaller(installation, decision, call, venue);
 
-  const service = await serviceFact(facts, vo.id, call.service);
-  if (!service) throw notFound("service", call.service);
-  requireActive(service, now);
+  const service = await activeService(decision, call.vo, call.service);
   const operation = operationOf(call.operation, service.operations ?? undefined);
   decision.target = `${service.name}/${operation.name}`;
 
-  const persona = personaOf(vo, caller.identity, participant, caller.attributes);
-  const linked = caller.linked.map((other) =>
-    personaOf(
-      vo,
-      other,
-      others.find(({ id }) => id === other.id),
-    ),
-  );
-  const effective = await effectivePolicy(attachedPolicies(facts), service, operation.name);
+  const effective = await policiesOnPath(attachedPolicies(facts), call.vo, service, operation.name);
   const reliable = reliableAttributes(vo, caller);
   const circumstances = {
     caller,
-    persona,
-    linked,
+    holdings,
+    operative,
     address,
     body,
     attributes: reliable,
@@ -135,8 +161,18 @@ export async function authorize(installation: Installation, decision: Decision, 
     security: await securityOf(installation, facts, credential, caller, venue),
   };
   const obligations = await judge(decision, effective, circumstances, installation);
-  const attributes = withOwnEntitlements(vo, caller.attributes, persona);
-  return { vo, service, operation, caller, participant, persona, attributes, obligations };
+  const attributes = withOwnEntitlements(vo, caller.attributes, holdings);
+  return {
+    vo,
+    service,
+    operation,
+    caller,
+    participant,
+    persona: holdings,
+    operative: operative && { vo: call.vo, roles: operative.roles },
+    attributes,
+    obligations,
+  };
 }
 
 export const authorizeHandlers: Handlers<"Authorize"> = {

@@ -2,6 +2,7 @@
 import type { Identity } from "../contracts/types.js";
 import { type CallFacts, type LoginFacts, type Persona, type SecurityFacts, UNSEEN } from "../policy/facts.js";
 import { possibleFrom, withheldBy } from "./holdings.js";
+import type { Holdings } from "./principal.js";
 import type { Vo } from "./vo.js";
 
 interface RecordedPersona {
@@ -10,8 +11,12 @@ interface RecordedPersona {
   readonly entitlements?: string[];
 }
 
-export interface RecordedCall extends RecordedPersona {
+interface RecordedHoldings extends RecordedPersona {
   readonly linked?: (RecordedPersona & { identity: Identity })[];
+}
+
+export interface RecordedCall extends RecordedHoldings {
+  readonly operative?: RecordedHoldings;
   readonly login: LoginFacts;
   readonly address?: string;
   readonly disputed?: boolean;
@@ -32,11 +37,18 @@ function recordPersona({ roles, groups, entitlements }: Persona): RecordedPerson
   return { roles: [...roles].sort(), groups: ifAny(groups), entitlements: ifAny(entitlements) };
 }
 
-export function recordCall(facts: CallFacts, body: ReadonlyMap<string, string | undefined>): RecordedCall {
-  const { attributes, login, address, security, linked } = facts;
+function recordHoldings(holdings: Holdings): RecordedHoldings {
   return {
-    ...recordPersona(facts),
-    linked: ifAny(linked.map((persona) => ({ identity: persona.identity, ...recordPersona(persona) }))),
+    ...recordPersona(holdings),
+    linked: ifAny(holdings.linked.map((persona) => ({ identity: persona.identity, ...recordPersona(persona) }))),
+  };
+}
+
+export function recordCall(facts: CallFacts, body: ReadonlyMap<string, string | undefined>): RecordedCall {
+  const { attributes, login, address, security, operative } = facts;
+  return {
+    ...recordHoldings(facts),
+    operative: operative && recordHoldings(operative),
     disputed: facts.disputed || undefined,
     login: login === UNSEEN ? {} : login,
     address: address === UNSEEN ? undefined : address,
@@ -50,13 +62,20 @@ function replayPersona(identity: Identity, { roles, groups, entitlements }: Reco
   return { identity, roles: new Set(roles), groups: new Set(groups), entitlements: new Set(entitlements) };
 }
 
+function replayHoldings(identity: Identity, recorded: RecordedHoldings): Holdings {
+  return {
+    ...replayPersona(identity, recorded),
+    linked: (recorded.linked ?? []).map((each) => replayPersona(each.identity, each)),
+  };
+}
+
 /** What was not recorded is unseen, which is not the same as missing. */
 export function replayCall(vo: Vo, identity: Identity, now: number, call: RecordedCall): CallFacts {
   const body = new Map(call.body);
   const attributes = call.attributes && new Map(call.attributes);
   return {
-    ...replayPersona(identity, call),
-    linked: (call.linked ?? []).map((each) => replayPersona(each.identity, each)),
+    ...replayHoldings(identity, call),
+    operative: call.operative && replayHoldings(identity, call.operative),
     now,
     attributes: attributes ?? UNSEEN,
     ...(attributes

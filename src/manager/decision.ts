@@ -6,6 +6,7 @@ import { asRefusal, type GuildhallError } from "../errors.js";
 import type { Debit } from "../store/counters.js";
 import { type Database, INSTALLATION, type Transaction } from "../store/database.js";
 import { FactCache, type Facts, type FactVersion } from "../store/facts.js";
+import { baseNameOf } from "./vo.js";
 
 export type Subject = Pick<AuditEntry, "kind" | "action" | "target">;
 
@@ -74,9 +75,9 @@ class StaleFacts extends Error {
   }
 }
 
-/** Changes to one VO, or to the installation (""), run one after another. */
+/** Changes to one VO with its operative VOs, or to the installation (""), run one after another. */
 export function lockNameOf(voName: string): string {
-  return `vo ${voName}`;
+  return `vo ${baseNameOf(voName)}`;
 }
 
 const MAX_TRIES = 10;

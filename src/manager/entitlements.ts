@@ -4,7 +4,7 @@ import { someMemberWith } from "../registry/members.js";
 import { mapPage, pageOf, putRows, rowsOf } from "../store/table.js";
 import { sorted, withoutBlanks } from "./change-log.js";
 import type { ChangeContext, Handlers } from "./context.js";
-import { checkAcyclic, checkRemovable, MAX_NODES } from "./graphs.js";
+import { checkAcyclic, checkRemovable, grantHolder, MAX_NODES } from "./graphs.js";
 import { issuerName } from "./member-issuers.js";
 import { allEntitlements, entitlementGraph, type EntitlementRow, ENTITLEMENTS, touchVo } from "./vo.js";
 
@@ -43,13 +43,17 @@ export async function putEntitlements(
   touchVo(transaction, vo);
 }
 
-export async function dropEntitlements(
-  { db, vo, log, transaction }: ChangeContext,
-  names: readonly string[],
-): Promise<void> {
+export async function dropEntitlements(context: ChangeContext, names: readonly string[]): Promise<void> {
+  const { db, vo, log, transaction } = context;
   const graph = await entitlementGraph(db, vo.id);
   for (const name of names) {
-    checkRemovable("entitlement", graph, name, names, (await someMemberWith(db, vo.id, "entitlements", name))?.id);
+    checkRemovable(
+      "entitlement",
+      graph,
+      name,
+      names,
+      (await someMemberWith(db, vo.id, "entitlements", name))?.id ?? (await grantHolder(context, "entitlement", name)),
+    );
     await db.delete(ENTITLEMENTS, { voId: vo.id, name });
     touchVo(transaction, vo);
     log.removed("entitlement", name);

@@ -6,6 +6,7 @@ import { parseNode, ROOT } from "../policy/node.js";
 import { INSTALLATION } from "../store/database.js";
 import type { Handlers } from "./context.js";
 import { notFound } from "./permissions.js";
+import { VOS } from "./vo.js";
 
 export const explainHandlers: Handlers<"ExplainDecision"> = {
   async ExplainDecision({ db, vo }, { id }) {
@@ -14,12 +15,14 @@ export const explainHandlers: Handlers<"ExplainDecision"> = {
     if (!found) throw notFound("decision", id, "id");
     const { record, voId } = found;
     const { policies: used = [] } = JSON.parse(record.facts) as { policies?: PolicyRecord[] };
+    const baseId = (await db.findOneBy(VOS, { id: voId }))?.baseId;
     const policies = [];
     for (const policy of used) {
       const isOperators = policy.node === INSTALLATION_NODE;
+      const [node = "", operative] = policy.node.split(" in ");
       const key = {
-        voId: isOperators ? INSTALLATION : voId,
-        ...parseNode(isOperators ? ROOT : policy.node),
+        voId: isOperators ? INSTALLATION : operative ? voId : (baseId ?? voId),
+        ...parseNode(isOperators ? ROOT : node),
         name: policy.name,
       };
       const version = await findVersion(db, key, policy.version);

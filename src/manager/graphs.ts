@@ -1,5 +1,9 @@
 // Roles inherit and entitlements imply, under the same rules.
 import { GuildhallError, quote } from "../errors.js";
+import { loadGrantRules } from "../registry/grant-rules.js";
+import { GRANTS } from "../registry/grants.js";
+import { rowsOf } from "../store/table.js";
+import type { ReadContext } from "./context.js";
 import { type Graph, reachable } from "./holdings.js";
 import { notFound } from "./permissions.js";
 
@@ -41,4 +45,26 @@ export function checkRemovable(
   if (user === undefined && holder === undefined) return;
   const use = user === undefined ? `${holder} holds it` : `the ${kind} ${user} ${WORDS[kind].field} it`;
   throw new GuildhallError("conflict", `The ${kind} ${name} cannot be removed while ${use}.`);
+}
+
+/** Someone or something that would have it again, if a role or an entitlement of this name came back. */
+export async function grantHolder(
+  { db, vo, decision }: ReadContext,
+  kind: Kind,
+  name: string,
+): Promise<string | undefined> {
+  const grant = await rowsOf(db, GRANTS, vo.id)
+    .andWhere("row.kind = :kind AND row.name = :name AND coalesce(row.ends > :now, true)", {
+      kind,
+      name,
+      now: new Date(decision.now),
+    })
+    .limit(1)
+    .getOne();
+  if (grant || kind !== "role") return grant?.holderId;
+  const { delegations, exclusions, authorities } = await loadGrantRules(db, vo.id);
+  if ([...delegations.values()].some(({ roles, ends }) => roles.includes(name) && ends.getTime() > decision.now))
+    return "a delegation";
+  if (exclusions.some(({ roles }) => roles.includes(name))) return "an exclusion";
+  return authorities.some(({ roles }) => roles.some(({ role }) => role === name)) ? "a role authority" : undefined;
 }

@@ -7,7 +7,7 @@ import { readBodyValues } from "../policy/body-values.js";
 import { type AttachedPolicy, decide, type Obligations } from "../policy/decide.js";
 import type { EffectivePolicy } from "../policy/effective.js";
 import { explain, explainToCaller, recordOf } from "../policy/explain.js";
-import type { CallFacts, LoginFacts, Persona, SecurityFacts } from "../policy/facts.js";
+import type { CallFacts, LoginFacts, SecurityFacts } from "../policy/facts.js";
 import { debitsOf, periodEnd, type Quota } from "../policy/quota.js";
 import type { Attributes } from "../saml/assertion.js";
 import { type Debit, distinctDebits, readCounters } from "../store/counters.js";
@@ -15,13 +15,13 @@ import type { Db } from "../store/database.js";
 import { recordCall } from "./call-record.js";
 import type { Installation } from "./context.js";
 import type { Decision } from "./decision.js";
+import type { Holdings } from "./principal.js";
 
 const MAX_QUOTAS_SPENT = 16;
 
-export interface Circumstances extends Pick<CallFacts, "withheld" | "disputed"> {
+export interface Circumstances extends Pick<CallFacts, "withheld" | "disputed" | "operative"> {
   readonly caller: Authenticated;
-  readonly persona: Persona;
-  readonly linked: readonly Persona[];
+  readonly holdings: Holdings;
   readonly attributes: Attributes;
   readonly address: string | undefined;
   readonly security: SecurityFacts | undefined;
@@ -70,15 +70,15 @@ export async function judge(
   { limits, database }: Installation,
 ): Promise<Obligations> {
   const { now, target } = decision;
-  const { persona, linked, attributes, address, security, withheld, disputed } = call;
+  const { holdings, operative, attributes, address, security, withheld, disputed } = call;
   const paths = policies.flatMap(({ assertions }) => assertions.flatMap(({ bodyPath }) => bodyPath ?? []));
   const body =
     call.body && paths.length > 0
       ? await readBodyValues(call.body.source, call.body.start, paths, limits)
       : new Map(paths.map(({ key }) => [key, undefined]));
   const facts: CallFacts = {
-    ...persona,
-    linked,
+    ...holdings,
+    operative,
     withheld,
     disputed,
     now,

@@ -2,6 +2,7 @@ import { type KeyPurpose, type KeyRow, keysOf, removeKey, saveKey, SIGNING_KEYS 
 import { type Key, MAX_SERVICE_TOKEN_DAYS } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
 import { INSTALLATION } from "../store/database.js";
+import { MAX_CERTIFICATE_HOURS } from "./attribute-certificates.js";
 import type { Handlers, ReadContext } from "./context.js";
 import { invalid } from "./issuer-rules.js";
 import { notFound } from "./permissions.js";
@@ -11,7 +12,7 @@ const HOUR_MS = 3_600_000;
 const DEFAULT_OVERLAP_HOURS = 24;
 
 function purposesOf({ vo }: ReadContext): KeyPurpose[] {
-  return vo.id === INSTALLATION ? ["a4c", "encryption"] : ["outbound", "service", "reply", "encryption"];
+  return vo.id === INSTALLATION ? ["a4c", "encryption"] : ["outbound", "service", "reply", "grant", "encryption"];
 }
 
 /** How long what a key signed last may still be in use. */
@@ -20,6 +21,7 @@ function afterlifeOf({ tokenLifetimeMs, limits }: ReadContext, purpose: KeyPurpo
     a4c: Math.max(tokenLifetimeMs, HOUR_MS),
     outbound: HOUR_MS,
     reply: HOUR_MS,
+    grant: MAX_CERTIFICATE_HOURS * HOUR_MS,
     service: MAX_SERVICE_TOKEN_DAYS * 24 * HOUR_MS,
     encryption: 0,
   };

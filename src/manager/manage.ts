@@ -8,27 +8,35 @@ import { INSTALLATION } from "../store/database.js";
 import { accountHandlers } from "./accounts.js";
 import { allowListHandlers } from "./allow-list.js";
 import { documentHandlers } from "./apply.js";
+import { attributeCertificateHandlers } from "./attribute-certificates.js";
 import { auditHandlers } from "./audit.js";
 import { authorizeHandlers, noteCaller } from "./authorize.js";
 import { ChangeLog } from "./change-log.js";
 import type { Caller, Handlers, Installation, ReadContext } from "./context.js";
 import { type Decision, lockNameOf } from "./decision.js";
+import { delegationHandlers } from "./delegations.js";
 import { entitlementHandlers } from "./entitlements.js";
+import { exclusionHandlers } from "./exclusions.js";
 import { explainHandlers } from "./explain.js";
+import { grantHandlers } from "./grants.js";
+import { groupHandlers } from "./groups.js";
 import { issuerHandlers } from "./issuers.js";
 import { keyHandlers } from "./keys.js";
 import { memberHandlers } from "./members.js";
 import { type Fetched, metadataHandlers } from "./metadata.js";
+import { checkOperativeMay, operativeHandlers } from "./operative-vos.js";
 import { checkPermission, notFound } from "./permissions.js";
 import { policyHandlers } from "./policies.js";
 import { questionHandlers } from "./policy-questions.js";
 import { PREFETCH } from "./prefetch.js";
 import { profileHandlers } from "./profiles.js";
+import { roleAuthorityHandlers } from "./role-authorities.js";
 import { roleHandlers } from "./roles.js";
 import { serviceTokenHandlers } from "./service-tokens.js";
 import { serviceHandlers } from "./services.js";
 import { simulateHandlers } from "./simulate.js";
-import { emptyVo, type Vo, voFact } from "./vo.js";
+import { traceHandlers } from "./trace-holding.js";
+import { baseNameOf, emptyVo, type Vo, voFact } from "./vo.js";
 import { voHandlers } from "./vos.js";
 
 const HANDLERS: Handlers<OperationName> = {
@@ -40,6 +48,14 @@ const HANDLERS: Handlers<OperationName> = {
   ...profileHandlers,
   ...serviceTokenHandlers,
   ...roleHandlers,
+  ...operativeHandlers,
+  ...attributeCertificateHandlers,
+  ...roleAuthorityHandlers,
+  ...traceHandlers,
+  ...exclusionHandlers,
+  ...delegationHandlers,
+  ...groupHandlers,
+  ...grantHandlers,
   ...memberHandlers,
   ...allowListHandlers,
   ...serviceHandlers,
@@ -95,11 +111,11 @@ async function admit(
   const { vo: name, operation, credential } = request;
   const vo = name === undefined ? undefined : await voFact(facts, name);
   if (vo) decision.voId = vo.id;
-  const audiences = name === undefined ? [site.url] : [site.vo(name), site.url];
+  const audiences = name === undefined ? [site.url] : [site.vo(name), site.vo(baseNameOf(name)), site.url];
   const who =
     operation === "ChangeProfile" && namedIssuer(credential.token) === site.url
       ? await authenticateForHome(installation, decision, credential)
-      : await a4c.authenticator.authenticate(facts, credential, { vo, audiences, now });
+      : await a4c.authenticator.authenticate(facts, credential, { vo: vo?.base ?? vo, audiences, now });
   noteCaller(decision, who);
   const member = await checkPermission(
     decision,
@@ -108,6 +124,7 @@ async function admit(
     name === undefined ? "installation" : { vo },
   );
   if (name !== undefined && !vo && !CREATING.includes(operation)) throw notFound("VO", name, "vo");
+  if (vo) checkOperativeMay(vo, operation, now);
   return {
     caller: {
       ...who,

@@ -21,7 +21,7 @@ export function issuerName({ site }: ReadContext, issuer: string): string {
 }
 
 async function listedIssuers({ db, vo }: ReadContext): Promise<Entry[]> {
-  return [...(await allIssuers(db, vo.id)), ...(await allIssuers(db, INSTALLATION))];
+  return [...(await allIssuers(db, (vo.base ?? vo).id)), ...(await allIssuers(db, INSTALLATION))];
 }
 
 export class MemberIssuers {
@@ -31,7 +31,8 @@ export class MemberIssuers {
   ) {}
 
   static async load(context: ReadContext, members: readonly Identity[]): Promise<MemberIssuers> {
-    const { db, vo } = context;
+    const { db } = context;
+    const vo = context.vo.base ?? context.vo;
     const sources = [...(await allSources(db, vo.id)), ...(await allSources(db, INSTALLATION))];
     const entities = await entitiesNamed(db, [vo.id, INSTALLATION], [...new Set(members.map(({ issuer }) => issuer))]);
     const fromMetadata = entities.map(({ voId, entityId, source, entity }) => {
@@ -71,7 +72,8 @@ export class MemberIssuers {
 
 /** The only issuer that has the id's scope or, for a distinguished name, the only certificate authority. */
 export async function guessIssuer(context: ReadContext, id: string): Promise<string> {
-  const { db, vo } = context;
+  const { db } = context;
+  const vo = context.vo.base ?? context.vo;
   const isDn = dnId(id) !== undefined;
   const listed = (await listedIssuers(context)).filter(({ scopes, authorities }) =>
     isDn ? authorities?.length : inScope(id, scopes),

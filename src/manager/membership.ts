@@ -3,7 +3,7 @@ import type { Identity } from "../contracts/types.js";
 import { memberFact, type MemberRow } from "../registry/members.js";
 import { requireStanding } from "../registry/standing.js";
 import { INSTALLATION } from "../store/database.js";
-import type { Decision } from "./decision.js";
+import type { Moment } from "./held-grants.js";
 import { admissionsFor, reliableAttributes, rolesFrom } from "./holdings.js";
 import type { Vo } from "./vo.js";
 
@@ -30,7 +30,7 @@ export function unlistedMember(voId: string, { id, issuer }: Identity, now: numb
 
 /** The caller's membership, by list or by attributes, if it lets them act now. */
 export async function membershipInStanding(
-  { facts, now }: Decision,
+  { facts, now }: Moment,
   vo: Vo | undefined,
   who: Authenticated,
 ): Promise<Membership> {
@@ -49,4 +49,13 @@ export async function membershipInStanding(
   );
   if (admissions.length === 0) return { member, linked };
   return { member: { ...member, roles: [...member.roles, ...rolesFrom(admissions)] }, linked };
+}
+
+export async function identitiesOf(_moment: Moment, _vo: Vo, identity: Identity): Promise<Identity[]> {
+  return [identity];
+}
+
+export async function isInStanding({ facts, now }: Moment, vo: Vo, identity: Identity): Promise<boolean> {
+  const row = await memberFact(facts, vo.id, identity);
+  return !!row && row.suspended === null && (row.expires?.getTime() ?? Infinity) > now;
 }

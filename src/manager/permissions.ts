@@ -6,7 +6,8 @@ import { findService, type ServiceRow } from "../registry/services.js";
 import { INSTALLATION } from "../store/database.js";
 import type { Caller, ReadContext } from "./context.js";
 import type { Decision } from "./decision.js";
-import { membershipInStanding } from "./membership.js";
+import type { Moment } from "./held-grants.js";
+import { membershipInStanding, unlistedMember } from "./membership.js";
 import type { Vo } from "./vo.js";
 
 export function denied(message: string, field?: string): GuildhallError {
@@ -23,6 +24,25 @@ export async function namedService({ db, vo }: ReadContext, name: string, field 
   return service;
 }
 
+/** The base's managers manage its operative VOs too. Who acts for a provider is said in the base alone. */
+async function managingMembership(decision: Decision, vo: Vo | undefined, who: Authenticated): Promise<MemberRow> {
+  const { member } = await membershipInStanding(decision, vo?.base ?? vo, who);
+  if (!vo?.base) return member;
+  const { providers } = member;
+  if (member.manager)
+    return {
+      ...((await memberFact(decision.facts, vo.id, member)) ?? unlistedMember(vo.id, member, decision.now)),
+      manager: true,
+      providers,
+    };
+  return { ...(await operativeMembership(decision, vo, who)), providers };
+}
+
+/** For a caller whom the base has accepted. */
+export async function operativeMembership(decision: Moment, vo: Vo, who: Authenticated): Promise<MemberRow> {
+  return (await membershipInStanding(decision, vo, { ...who, vouchedBy: vo.id })).member;
+}
+
 /** Checks the permission that an operation declares. Returns the membership that gives it, if one does. */
 export async function checkPermission(
   decision: Decision,
@@ -36,7 +56,7 @@ export async function checkPermission(
   }
   if (permission === "operator") throw denied("Only the operator may do this.");
   if (scope === "installation") throw denied("Name a VO. Without one, only the operator may do this.");
-  const { member: stored } = await membershipInStanding(decision, scope.vo, who);
+  const stored = await managingMembership(decision, scope.vo, who);
   // A manager can make the VO trust any key. If that were enough to act for a provider, they could widen its policies.
   const member = who.vouchedBy === INSTALLATION ? stored : { ...stored, providers: [] };
   if (permission === "manager" && !member.manager) throw denied("Only a manager of the VO may do this.");

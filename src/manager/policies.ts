@@ -1,7 +1,7 @@
 import type { PolicySpec, PolicyVersion } from "../contracts/types.js";
 import { GuildhallError, placed } from "../errors.js";
 import { type AttachmentRow, attachmentsAt, DEFAULT_POLICY_NAME, listAttachments } from "../policy/attachments.js";
-import { attachedPolicies, effectivePolicy, writeEffectivePolicy } from "../policy/effective.js";
+import { attachedPolicies, writeEffectivePolicy } from "../policy/effective.js";
 import { findVersion, listVersions, type PolicyKey, type VersionRow } from "../policy/history.js";
 import { lint } from "../policy/lint.js";
 import {
@@ -16,9 +16,10 @@ import {
   storeOf,
 } from "../policy/node.js";
 import { someMemberWith } from "../registry/members.js";
-import { serviceNamesOf, type ServiceRow } from "../registry/services.js";
+import { findService, serviceNamesOf, type ServiceRow } from "../registry/services.js";
 import { INSTALLATION } from "../store/database.js";
 import { mapPage } from "../store/table.js";
+import { policiesOnPath } from "./call-path.js";
 import type { ChangeContext, Handlers, ReadContext } from "./context.js";
 import { isManager, namedService, notFound, oversees, requireActsFor, requireOversees } from "./permissions.js";
 import { checkOperationExists } from "./policy-fit.js";
@@ -56,15 +57,16 @@ export function keyOf(
   return { voId: vo.id, ...parseNode(at), name };
 }
 
-/** The service that a node is at or under, with the operation checked. */
+/** The service that calls to a node reach, with the operation checked. */
 export async function serviceAt(context: ReadContext, node: PolicyNode): Promise<ServiceRow> {
   const name = serviceOf(node);
   if (name === undefined)
     throw new GuildhallError("request-invalid", "Name a service or an operation.", { field: "at" });
   const service = await namedService(context, name, "at");
   requireOversees(context.caller, service.provider);
-  checkOperationExists(service, node.operation);
-  return service;
+  const reached = (context.vo.base && (await findService(context.db, context.vo.base.id, name))) ?? service;
+  checkOperationExists(reached, node.operation);
+  return reached;
 }
 
 export async function checkNodeExists(context: ReadContext, node: PolicyNode): Promise<void> {
@@ -150,8 +152,9 @@ export const policyHandlers: Handlers<
     const service = await serviceAt(context, node);
     const source = attachedPolicies(context.decision.facts);
     const visible = await visibleSubjects(context);
-    const effective = await effectivePolicy(
+    const effective = await policiesOnPath(
       (voId, subject) => (visible?.includes(subject) === false ? Promise.resolve([]) : source(voId, subject)),
+      context.vo,
       service,
       node.operation,
     );

@@ -1,80 +1,81 @@
 // "May they?", asked without a call. What only a call would bring is unseen, and an answer that turns on it says so.
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { identityHolder } from "../a4c/accounts.js";
 import type { Input, Result } from "../contracts/index.js";
 import { DEFAULT_PAGE_SIZE } from "../contracts/operation.js";
-import { type Access, LOCAL_ISSUER } from "../contracts/types.js";
+import type { Access, Identity } from "../contracts/types.js";
 import { GuildhallError, placed } from "../errors.js";
 import { allAttachments, nodePolicy } from "../policy/attachments.js";
 import { readBodyValues } from "../policy/body-values.js";
 import { decide } from "../policy/decide.js";
-import { attachedPolicies, effectivePolicy, type EffectivePolicy, knownOperations } from "../policy/effective.js";
+import { attachedPolicies, effectivePolicy, knownOperations } from "../policy/effective.js";
 import { explain, explainToCaller } from "../policy/explain.js";
 import { type CallFacts, UNSEEN } from "../policy/facts.js";
 import { all } from "../policy/framework/expression.js";
 import { admitsNobody, lint } from "../policy/lint.js";
-import { formatNode, parseNode } from "../policy/node.js";
-import { type MemberRow, membersWithIds, searchMembers } from "../registry/members.js";
-import { allServices, searchServices, type ServiceRow } from "../registry/services.js";
-import { requireActive, requireStanding } from "../registry/standing.js";
+import { formatNode, parseNode, type PolicyNode } from "../policy/node.js";
+import { searchMembers } from "../registry/members.js";
+import { allServices, searchServices } from "../registry/services.js";
 import { attributeName } from "../saml/attributes.js";
+import { activeService, policiesOnPath, reachedService } from "./call-path.js";
 import type { Handlers, ReadContext } from "./context.js";
-import { admissionsFor, credibleAttributes, personaOf, possibleFrom, rolesFrom, withheldBy } from "./holdings.js";
+import { credibleAttributes, possibleFrom, reliableAttributes, withheldBy } from "./holdings.js";
 import { countersOn, hasRoomIn } from "./judge.js";
 import { namedMember } from "./members.js";
-import { denied, isManager, requireOversees } from "./permissions.js";
+import { identitiesOf, membershipInStanding } from "./membership.js";
+import { denied, isManager, operativeMembership, requireOversees } from "./permissions.js";
 import { keyOf, serviceAt, visibleSubjects } from "./policies.js";
 import { vocabularyOf } from "./policy-lint.js";
 import { attachmentName, ownerOf, resolvePolicy } from "./policy-store.js";
+import { holdingsOf } from "./principal.js";
 
-interface Asked {
-  readonly member: MemberRow;
-  readonly linked: readonly MemberRow[];
-  readonly facts: CallFacts;
-}
+type Question = Pick<Input<"CheckPolicy">, "time" | "address" | "attributes" | "body">;
 
-async function aboutMember({ db, vo }: ReadContext, member: MemberRow, now: number): Promise<Asked> {
-  const { id, issuer } = member;
-  const account = issuer === LOCAL_ISSUER ? await identityHolder(db, [id]) : undefined;
-  const others = account?.identities.filter((other) => other !== id) ?? [];
-  const linked =
-    others.length > 0 ? (await membersWithIds(db, vo.id, others)).filter((row) => row.issuer === issuer) : [];
-  const facts: CallFacts = {
-    ...personaOf(vo, { id, issuer }, member),
-    linked: others.map((other) =>
-      personaOf(
-        vo,
-        { id: other, issuer },
-        linked.find((row) => row.id === other),
-      ),
-    ),
-    possible: possibleFrom(vo, issuer),
-    now,
-    attributes: UNSEEN,
+/** Throws the refusal that a call by this member would get before any policy. */
+async function factsAbout(
+  context: ReadContext,
+  person: Identity,
+  { time, address, attributes: given }: Question,
+): Promise<CallFacts> {
+  const { vo, decision } = context;
+  const base = vo.base ?? vo;
+  const identity = { id: person.id, issuer: person.issuer };
+  const { issuer } = identity;
+  const moment = { facts: decision.facts, now: time?.getTime() ?? decision.now };
+  const attributes =
+    given &&
+    credibleAttributes(base, issuer, new Map(given.map(({ name, values = [] }) => [attributeName(name), values])));
+  const others = (await identitiesOf(moment, base, identity)).slice(1);
+  const who = { identity, vouchedBy: base.id, method: "", linked: others, attributes: attributes ?? new Map() };
+  const { member } = await membershipInStanding(moment, base, who);
+  const inner = vo.base && (await operativeMembership(moment, vo, who));
+  return {
+    ...(await holdingsOf(moment, base, identity, member, others, attributes)),
+    operative: inner && (await holdingsOf(moment, vo, identity, inner, others)),
+    ...(attributes ? { withheld: withheldBy(base, issuer, attributes) } : { possible: possibleFrom(base, issuer) }),
+    now: moment.now,
+    attributes: attributes ?? UNSEEN,
     login: UNSEEN,
-    address: UNSEEN,
+    address: address ?? UNSEEN,
     security: UNSEEN,
     bodyValue: () => UNSEEN,
   };
-  return { member, linked, facts };
 }
 
-async function accessOf(
-  { db, caller }: ReadContext,
-  { member, linked, facts }: Asked,
-  service: ServiceRow,
-  { policies, guarded }: EffectivePolicy,
+async function decidedAccess(
+  context: ReadContext,
+  person: Identity,
+  node: PolicyNode,
+  question: Question,
 ): Promise<Access> {
-  // This is asked in long loops, on a node that others share.
-  await nextTurn();
-  try {
-    requireStanding(member, linked, facts.now);
-    requireActive(service, facts.now);
-  } catch (error) {
-    if (!(error instanceof GuildhallError)) throw error;
-    return { answer: "no", reason: error.details.privateReason ?? error.message };
-  }
+  const { db, vo, caller, decision, limits } = context;
+  const known = await factsAbout(context, person, question);
+  const service = await activeService({ facts: decision.facts, now: known.now }, vo, node.subject);
+  const { policies, guarded } = await policiesOnPath(attachedPolicies(decision.facts), vo, service, node.operation);
   if (!guarded) return { answer: "no", reason: "No policy is attached at the service or the operation." };
+  const paths = policies.flatMap(({ assertions }) => assertions.flatMap(({ bodyPath }) => bodyPath ?? []));
+  const values =
+    question.body === undefined ? undefined : await readBodyValues(`<Body>${question.body}</Body>`, 0, paths, limits);
+  const facts = values ? { ...known, bodyValue: (path: string) => values.get(path) } : known;
   const hasRoom = hasRoomIn(await countersOn(db, policies, facts), facts);
   const certain = decide(policies, facts, { hasRoom });
   if (certain.permitted)
@@ -86,27 +87,13 @@ async function accessOf(
   return hopeful.permitted ? { answer: "depends", reason: words(certain) } : { answer: "no", reason: words(hopeful) };
 }
 
-async function withGiven(
-  context: ReadContext,
-  asked: Asked,
-  { policies }: EffectivePolicy,
-  input: Input<"CheckPolicy">,
-): Promise<CallFacts> {
-  const { vo, limits } = context;
-  const { address = UNSEEN, attributes: given, body } = input;
-  const paths = policies.flatMap(({ assertions }) => assertions.flatMap(({ bodyPath }) => bodyPath ?? []));
-  const values = body === undefined ? undefined : await readBodyValues(`<Body>${body}</Body>`, 0, paths, limits);
-  const facts: CallFacts = { ...asked.facts, address, bodyValue: (path) => (values ? values.get(path) : UNSEEN) };
-  if (!given) return facts;
-  const { member } = asked;
-  const attributes = credibleAttributes(
-    vo,
-    member.issuer,
-    new Map(given.map(({ name, values: each = [] }) => [attributeName(name), each])),
-  );
-  const roles = [...member.roles, ...rolesFrom(admissionsFor(vo, member.issuer, attributes))];
-  const persona = personaOf(vo, facts.identity, { ...member, roles }, attributes);
-  return { ...facts, ...persona, possible: undefined, withheld: withheldBy(vo, member.issuer, attributes), attributes };
+async function accessOf(...args: Parameters<typeof decidedAccess>): Promise<Access> {
+  // This is asked in long loops, on a node that others share.
+  await nextTurn();
+  return decidedAccess(...args).catch((error: unknown) => {
+    if (!(error instanceof GuildhallError)) throw error;
+    return { answer: "no", reason: error.details.privateReason ?? error.message };
+  });
 }
 
 async function lintAttached(context: ReadContext): Promise<Result<"LintPolicy">["findings"]> {
@@ -140,33 +127,19 @@ async function lintAttached(context: ReadContext): Promise<Result<"LintPolicy">[
 
 export const questionHandlers: Handlers<"CheckPolicy" | "WhoCan" | "WhatCan" | "LintPolicy"> = {
   async CheckPolicy(context, input) {
-    const { decision } = context;
     const node = parseNode(input.at);
-    const service = await serviceAt(context, node);
-    const effective = await effectivePolicy(attachedPolicies(decision.facts), service, node.operation);
-    const asked = await aboutMember(context, await namedMember(context, input), input.time?.getTime() ?? decision.now);
-    return accessOf(
-      context,
-      { ...asked, facts: await withGiven(context, asked, effective, input) },
-      service,
-      effective,
-    );
+    await serviceAt(context, node);
+    return accessOf(context, await namedMember(context, input), node, input);
   },
 
   async WhoCan(context, { at, time, limit = DEFAULT_PAGE_SIZE, after }) {
     const { db, vo, decision } = context;
     const node = parseNode(at);
-    const service = await serviceAt(context, node);
-    const effective = await effectivePolicy(attachedPolicies(decision.facts), service, node.operation);
+    await serviceAt(context, node);
     const { items: members, next } = await searchMembers(db, vo.id, { vo: vo.name, limit, after }, decision.now);
     const items: Result<"WhoCan">["items"] = [];
     for (const member of members) {
-      const access = await accessOf(
-        context,
-        await aboutMember(context, member, time?.getTime() ?? decision.now),
-        service,
-        effective,
-      );
+      const access = await accessOf(context, member, node, { time });
       if (access.answer !== "no") items.push({ id: member.id, issuer: member.issuer, ...access });
     }
     return { items, next };
@@ -177,14 +150,23 @@ export const questionHandlers: Handlers<"CheckPolicy" | "WhoCan" | "WhatCan" | "
     if (id !== undefined && !isManager(caller)) throw denied("Only a manager may ask about someone else.", "id");
     const member = id === undefined ? caller.member : await namedMember(context, { id, issuer });
     if (!member) throw new GuildhallError("request-invalid", "You are not a member. Name one.", { field: "id" });
-    const asked = await aboutMember(context, member, time?.getTime() ?? decision.now);
+    // Someone who is admitted by attributes is a member only with them.
+    const attributes =
+      member.unlisted && id === undefined
+        ? [...reliableAttributes(vo.base ?? vo, caller)].map(([name, values]) => ({ name, values: [...values] }))
+        : undefined;
     const source = attachedPolicies(decision.facts);
     const { items: services, next } = await searchServices(db, vo.id, { vo: vo.name, limit, after });
     const items: Result<"WhatCan">["items"] = [];
     for (const service of services) {
-      for (const operation of await knownOperations(source, service)) {
-        const access = await accessOf(context, asked, service, await effectivePolicy(source, service, operation));
-        if (access.answer !== "no") items.push({ at: formatNode({ subject: service.name, operation }), ...access });
+      const reached = (await reachedService(decision.facts, vo, service.name)) ?? service;
+      for (const operation of new Set([
+        ...(await knownOperations(source, reached)),
+        ...(await knownOperations(source, service)),
+      ])) {
+        const node = { subject: service.name, operation };
+        const access = await accessOf(context, member, node, { time, attributes });
+        if (access.answer !== "no") items.push({ at: formatNode(node), ...access });
       }
     }
     return { items, next };

@@ -46,7 +46,7 @@ export async function findAttachment(
 }
 
 /** Some assertions mean nothing, or too much, at some nodes. */
-function checkPlace(compiled: CompiledPolicy, { voId, subject }: PolicyKey): void {
+function checkPlace(compiled: CompiledPolicy, { voId, subject }: PolicyKey, isOperative: boolean): void {
   for (const assertion of assertionsIn(compiled)) {
     const { kind, line } = assertion.negated ?? assertion;
     if (voId === INSTALLATION && VO_NAMES.includes(kind)) {
@@ -56,10 +56,10 @@ function checkPlace(compiled: CompiledPolicy, { voId, subject }: PolicyKey): voi
         { line },
       );
     }
-    if (kind === "LocalAccount" && subject === ROOT) {
+    if (kind === "LocalAccount" && (subject === ROOT || isOperative)) {
       throw new GuildhallError(
         "policy-invalid",
-        "A local account is the provider's to choose, so it cannot be set at /.",
+        "A local account is the provider's to choose, so it cannot be set at / or in an operative VO.",
         { line },
       );
     }
@@ -85,7 +85,7 @@ export async function resolvePolicy(
     ]);
   }
   const compiled = compilePolicy(resolved);
-  checkPlace(compiled, key);
+  checkPlace(compiled, key, context.vo.base !== undefined);
   return { resolved, compiled };
 }
 

@@ -1,13 +1,13 @@
 // What anyone may fetch. Undefined stands for "not found".
 import type { AttachedPolicy } from "../policy/decide.js";
-import { attachedPolicies, effectivePolicy } from "../policy/effective.js";
+import { attachedPolicies } from "../policy/effective.js";
 import { securityPart } from "../policy/published.js";
-import { serviceFact } from "../registry/services.js";
 import { writeMetadata } from "../saml/write-metadata.js";
 import { republishWsdl } from "../soap/republish-wsdl.js";
 import { INSTALLATION } from "../store/database.js";
 import type { Facts } from "../store/facts.js";
 import { securityPolicy } from "../wss/security-policy.js";
+import { policiesOnPath, reachedService } from "./call-path.js";
 import type { Installation } from "./context.js";
 import { voFact } from "./vo.js";
 
@@ -31,12 +31,17 @@ export function installationMetadata(installation: Installation): Promise<string
 export function voMetadata(installation: Installation, name: string): Promise<string | undefined> {
   return installation.decider.read(async (facts) => {
     const vo = await voFact(facts, name);
-    return vo && metadataOf(installation, facts, vo.id, installation.site.vo(name));
+    return vo && metadataOf(installation, facts, (vo.base ?? vo).id, installation.site.vo(name));
   });
 }
 
+interface Republished {
+  readonly policies: readonly AttachedPolicy[];
+  readonly text: string | undefined;
+}
+
 // Keyed by the cached fact, so that anonymous requests cannot make us parse a large WSDL over and over.
-const republished = new WeakMap<object, { policies: readonly AttachedPolicy[]; text: string | undefined }>();
+const republished = new WeakMap<object, Map<string, Republished>>();
 
 export function serviceWsdl(
   { decider, site }: Installation,
@@ -46,11 +51,12 @@ export function serviceWsdl(
 ): Promise<string | undefined> {
   return decider.read(async (facts) => {
     const vo = await voFact(facts, voName);
-    const service = vo && (await serviceFact(facts, vo.id, name));
+    const service = vo && (await reachedService(facts, vo, name));
     const document = service?.wsdl[index];
     if (!service || !document) return undefined;
-    const { policies } = await effectivePolicy(attachedPolicies(facts), service, "");
-    const known = republished.get(document);
+    const { policies } = await policiesOnPath(attachedPolicies(facts), vo, service, "");
+    const byVo = republished.get(document) ?? new Map<string, Republished>();
+    const known = byVo.get(vo.id);
     if (known?.policies.length === policies.length && policies.every((each, at) => each === known.policies[at]))
       return known.text;
     const policy = securityPolicy(
@@ -58,7 +64,7 @@ export function serviceWsdl(
       policies.flatMap((each) => securityPart(each.document) ?? []),
     );
     const text = republishWsdl(service.wsdl, index, site.service(voName, name), policy);
-    republished.set(document, { policies, text });
+    republished.set(document, byVo.set(vo.id, { policies, text }));
     return text;
   });
 }

@@ -5,7 +5,7 @@ import { allServices } from "../registry/services.js";
 import { mapPage, pageOf, putRows, rowsOf } from "../store/table.js";
 import { sorted, withoutBlanks } from "./change-log.js";
 import type { ChangeContext, Handlers } from "./context.js";
-import { checkAcyclic, checkRemovable, MAX_NODES } from "./graphs.js";
+import { checkAcyclic, checkRemovable, grantHolder, MAX_NODES } from "./graphs.js";
 import { allRoles, roleGraph, type RoleRow, ROLES, touchVo, VOS } from "./vo.js";
 
 const DEFAULTS: Pick<RoleRow, "inherits" | "description"> = { inherits: [], description: null };
@@ -37,7 +37,8 @@ export async function putRoles(
   touchVo(transaction, vo);
 }
 
-export async function dropRoles({ db, vo, log, transaction }: ChangeContext, names: readonly string[]): Promise<void> {
+export async function dropRoles(context: ChangeContext, names: readonly string[]): Promise<void> {
+  const { db, vo, log, transaction } = context;
   const graph = await roleGraph(db, vo.id);
   const services = await allServices(db, vo.id);
   const { admissions } = await db.findOneByOrFail(VOS, { id: vo.id });
@@ -45,6 +46,7 @@ export async function dropRoles({ db, vo, log, transaction }: ChangeContext, nam
     const holder =
       (await someMemberWith(db, vo.id, "roles", name))?.id ??
       services.find(({ roles }) => roles.includes(name))?.name ??
+      (await grantHolder(context, "role", name)) ??
       (admissions.some(({ roles }) => roles?.includes(name)) ? "an admission" : undefined);
     checkRemovable("role", graph, name, names, holder);
     await db.delete(ROLES, { voId: vo.id, name });

@@ -68,7 +68,8 @@ export const serviceTokenHandlers: Handlers<"IssueServiceToken" | "RevokeService
   async IssueServiceToken(context, { name: service, days = DEFAULT_DAYS }) {
     const { db, vo, site, a4c, caller, log, transaction, decision } = context;
     const { now } = decision;
-    requireActsFor(caller, (await namedService(context, service)).provider);
+    await namedService(context, service);
+    requireActsFor(caller, (await namedService({ ...context, vo: vo.base ?? vo }, service)).provider);
     await db.delete(SERVICE_TOKENS, { voId: vo.id, service, expires: LessThan(new Date(now - DAY_MS)) });
     if ((await db.countBy(SERVICE_TOKENS, { voId: vo.id, service })) >= MAX_TOKENS) {
       throw new GuildhallError("limit-exceeded", `A service has at most ${MAX_TOKENS} tokens. Revoke some.`);

@@ -23,6 +23,7 @@ import { openCredentials, sealCredentials } from "./credentials.js";
 import { entriesFor, parseEndpoint } from "../net/endpoint-rule.js";
 import { checkExist } from "./graphs.js";
 import { NO_REASON } from "./members.js";
+import { inOperativeVos } from "./operative-participants.js";
 import { actsFor, denied, isManager, namedService, oversees, requireActsFor, requireOversees } from "./permissions.js";
 import { checkPoliciesFit } from "./policy-fit.js";
 import { dropAttachment, followStoredPolicies } from "./policy-store.js";
@@ -166,7 +167,9 @@ export async function putService(context: ChangeContext, spec: ServiceSpec): Pro
       for (const { provider } of [before ?? after, after]) requireActsFor(caller, provider);
     }
     // Its tokens are held by whoever ran it before.
-    if (before && before.provider !== after.provider) await revokeTokens(context, spec.name);
+    if (before && before.provider !== after.provider) {
+      for (const each of [context, ...(await inOperativeVos(context))]) await revokeTokens(each, spec.name);
+    }
     if (before?.endpoint !== endpoint) await checkNotEvading(context, after);
     if (after.signReplies) await context.a4c.keys.ensure(context.transaction, vo, "reply");
     await saveService(context.transaction, after);
@@ -176,10 +179,19 @@ export async function putService(context: ChangeContext, spec: ServiceSpec): Pro
 }
 
 export async function dropService(context: ChangeContext, service: ServiceRow): Promise<void> {
-  const { db, vo, log, caller, transaction } = context;
+  const { db, caller } = context;
   requireOversees(caller, service.provider);
   if (!isManager(caller) && service.suspendedBy.includes("vo"))
     throw denied("The VO has suspended this service. Ask a manager.");
+  await eraseService(context, service);
+  for (const inner of await inOperativeVos(context)) {
+    const part = await findService(db, inner.vo.id, service.name);
+    if (part) await eraseService(inner, part);
+  }
+}
+
+async function eraseService(context: ChangeContext, service: ServiceRow): Promise<void> {
+  const { db, vo, log, transaction } = context;
   // A later service of this name must not inherit them.
   for (const attachment of await attachmentsAt(db, vo.id, service.name)) await dropAttachment(context, attachment);
   await revokeTokens(context, service.name);

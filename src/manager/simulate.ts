@@ -4,12 +4,12 @@ import type { Input, Result } from "../contracts/index.js";
 import { placed } from "../errors.js";
 import { nodePolicy } from "../policy/attachments.js";
 import { decide } from "../policy/decide.js";
-import { attachedPolicies, effectivePolicy, type EffectivePolicy, type PolicySource } from "../policy/effective.js";
+import { attachedPolicies, type EffectivePolicy, type PolicySource } from "../policy/effective.js";
 import { explain } from "../policy/explain.js";
 import type { CallFacts } from "../policy/facts.js";
 import { isStore } from "../policy/node.js";
-import { allServices } from "../registry/services.js";
 import { distinctDebits } from "../store/counters.js";
+import { policiesOnPath, reachedService } from "./call-path.js";
 import { type RecordedCall, replayCall } from "./call-record.js";
 import type { Handlers, ReadContext } from "./context.js";
 import { invalid } from "./issuer-rules.js";
@@ -101,7 +101,6 @@ export const simulateHandlers: Handlers<"SimulatePolicy"> = {
     const { since = new Date(decision.now - DEFAULT_SPAN_MS), until = new Date(decision.now) } = input;
     const current = new World(attachedPolicies(decision.facts));
     const draft = new World(await withDraft(context, current.source, input));
-    const services = new Map((await allServices(db, vo.id)).map((service) => [service.name, service]));
     const [gains, losses, unjudged] = [new Tally(), new Tally(), new Tally()];
     const counts = { replayed: 0, refusedEarlier: 0 };
     let stoppedAt: Date | undefined;
@@ -119,19 +118,19 @@ export const simulateHandlers: Handlers<"SimulatePolicy"> = {
       counts.replayed++;
       await nextTurn();
       const [name = "", operation = ""] = row.target?.split("/") ?? [];
-      const service = services.get(name);
+      const service = await reachedService(decision.facts, vo, name);
       if (!service) {
         unjudged.add(row, () => "The service no longer exists.");
         continue;
       }
       const facts = replayCall(
-        vo,
+        vo.base ?? vo,
         { issuer: row.actor_issuer, id: row.actor_id },
         row.time.getTime(),
         recorded as RecordedCall,
       );
-      const before = current.judge(await effectivePolicy(current.source, service, operation), facts);
-      const after = draft.judge(await effectivePolicy(draft.source, service, operation), facts);
+      const before = current.judge(await policiesOnPath(current.source, vo, service, operation), facts);
+      const after = draft.judge(await policiesOnPath(draft.source, vo, service, operation), facts);
       const open = [after, before].find(({ permitted }) => permitted === undefined);
       if (open) unjudged.add(row, () => `It turns on a fact that was not recorded. ${open.reason()}`);
       else if (before.permitted !== after.permitted) (after.permitted ? gains : losses).add(row, after.reason);

@@ -1,4 +1,5 @@
 import type { AdmissionSpec } from "../contracts/types.js";
+import { GuildhallError } from "../errors.js";
 import type { Db, Transaction } from "../store/database.js";
 import type { FactName, Facts } from "../store/facts.js";
 import { table } from "../store/table.js";
@@ -10,6 +11,10 @@ export interface VoRow {
   description: string | null;
   entitlementNamespace: string | null;
   admissions: AdmissionSpec[];
+  /** These three are for an operative VO. */
+  baseId: string | null;
+  ends: Date | null;
+  ended: boolean;
   created: Date;
 }
 
@@ -35,6 +40,9 @@ export const VOS = table<VoRow>("vo", ["id"], {
   description: "text",
   entitlementNamespace: "text",
   admissions: "jsonb",
+  baseId: "uuid",
+  ends: "timestamptz",
+  ended: "boolean",
   created: "timestamptz",
 });
 
@@ -53,7 +61,11 @@ export const ENTITLEMENTS = table<EntitlementRow>("entitlement", ["voId", "name"
   description: "text",
 });
 
-export interface Vo {
+/** An operative VO is named BASE~NAME. */
+export const OPERATIVE_MARK = "~";
+
+export interface Vo extends Partial<Pick<VoRow, "baseId" | "ends" | "ended">> {
+  readonly base?: Vo;
   /** A VO that is deleted and made again has a new id, and so nothing of the old one's. */
   readonly id: string;
   readonly name: string;
@@ -99,6 +111,9 @@ export async function loadVo(db: Db, name: string): Promise<Vo | undefined> {
   return {
     id: row.id,
     name,
+    baseId: row.baseId,
+    ends: row.ends,
+    ended: row.ended,
     roles: await roleGraph(db, row.id),
     entitlementNamespace: row.entitlementNamespace ?? emptyVo(row.id, name).entitlementNamespace,
     entitlements: new Map(entitlements.map((each) => [each.name, each.implies])),
@@ -107,6 +122,21 @@ export async function loadVo(db: Db, name: string): Promise<Vo | undefined> {
   };
 }
 
-export function voFact(facts: Facts, name: string): Promise<Vo | undefined> {
-  return facts.get(factName(name), (db) => loadVo(db, name));
+export function baseNameOf(name: string): string {
+  return name.split(OPERATIVE_MARK, 1)[0] ?? name;
+}
+
+export async function voFact(facts: Facts, name: string): Promise<Vo | undefined> {
+  const vo = await facts.get(factName(name), (db) => loadVo(db, name));
+  if (!vo?.baseId) return vo;
+  const base = await voFact(facts, baseNameOf(name));
+  return base?.id === vo.baseId ? { ...vo, base } : undefined;
+}
+
+export function hasEnded({ ends, ended }: Pick<Vo, "ends" | "ended">, now: number): boolean {
+  return ended === true || now >= (ends?.getTime() ?? Infinity);
+}
+
+export function requireNotEnded(vo: Pick<Vo, "name" | "ends" | "ended">, now: number): void {
+  if (hasEnded(vo, now)) throw new GuildhallError("vo-ended", `The operative VO ${vo.name} has ended.`);
 }

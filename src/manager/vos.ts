@@ -7,7 +7,7 @@ import type { ChangeContext, Handlers } from "./context.js";
 import { compileAdmission } from "./holdings.js";
 import { issuerName } from "./member-issuers.js";
 import { denied } from "./permissions.js";
-import { touchVo, type VoRow, VOS } from "./vo.js";
+import { OPERATIVE_MARK, touchVo, type VoRow, VOS } from "./vo.js";
 
 type Settings = Pick<VoRow, "description" | "entitlementNamespace" | "admissions">;
 
@@ -31,6 +31,11 @@ function checkedAdmissions(context: ChangeContext, specs: readonly AdmissionSpec
 export async function putVo(context: ChangeContext, spec: Partial<Settings>): Promise<void> {
   const { db, vo, log, transaction, a4c, decision } = context;
   const before = await db.findOneBy(VOS, { id: vo.id });
+  if (vo.name.includes(OPERATIVE_MARK)) {
+    throw new GuildhallError("request-invalid", `Only an operative VO has ${OPERATIVE_MARK} in its name.`, {
+      field: "vo",
+    });
+  }
   const admissions = spec.admissions && checkedAdmissions(context, spec.admissions);
   const settings = log.merge(vo.name, VO_DEFAULTS, before, { ...spec, admissions });
   // Within its namespace a VO's managers decide what anyone has, whatever an issuer says.
@@ -40,7 +45,15 @@ export async function putVo(context: ChangeContext, spec: Partial<Settings>): Pr
       throw denied("Only the operator sets the entitlement namespace.", "entitlementNamespace");
     settings.entitlementNamespace = namespace;
   }
-  const after = { id: vo.id, name: vo.name, created: before?.created ?? new Date(decision.now), ...settings };
+  const after = {
+    id: vo.id,
+    name: vo.name,
+    baseId: null,
+    ends: null,
+    ended: false,
+    created: before?.created ?? new Date(decision.now),
+    ...settings,
+  };
   if (!log.compare("VO", vo.name, before, after, Object.keys(VO_DEFAULTS))) return;
   await putRows(db, VOS, [after]);
   if (!before) await a4c.keys.create(transaction, vo, ["outbound", "encryption"]);
@@ -66,7 +79,7 @@ export const voHandlers: Handlers<"CreateVo" | "DeleteVo" | "ListVos"> = {
   },
 
   async ListVos({ db }, paging) {
-    const query = db.createQueryBuilder(VOS, "row").where("row.id <> :id", { id: INSTALLATION });
+    const query = db.createQueryBuilder(VOS, "row").where("row.id <> :id AND row.baseId IS NULL", { id: INSTALLATION });
     return mapPage(await pageOf(query, ["name"], paging), (row) => ({
       ...row,
       description: row.description ?? undefined,

@@ -13,6 +13,8 @@ export interface AttachedPolicy {
   readonly version: number;
   /** Names its VO and node for quotas, whose counts outlive a change of the policy. */
   readonly place: string;
+  /** It is attached in an operative VO, and its names mean the roles there. */
+  readonly operative?: boolean;
   /** With its references in line. */
   readonly document: string;
   readonly compiled: CompiledPolicy;
@@ -99,6 +101,11 @@ function preferred(ways: readonly Way[]): Way | undefined {
   return ways.toSorted((a, b) => Number(a.limited) - Number(b.limited) || (b.priority ?? 0) - (a.priority ?? 0))[0];
 }
 
+function inOperativeVo({ operative }: CallFacts): Partial<CallFacts> {
+  if (!operative) throw new Error("An operative VO's policy was asked about a call outside it");
+  return { ...operative, possible: undefined, withheld: undefined };
+}
+
 export function attached(
   place: Omit<AttachedPolicy, "compiled" | "assertions">,
   compiled: CompiledPolicy,
@@ -114,8 +121,9 @@ export function decide(
 ): Verdict {
   const bounded = { ...facts, effort: fullEffort() };
   const walked = policies.map((policy) => {
+    const own = policy.operative ? { ...bounded, ...inOperativeVo(facts) } : bounded;
     const holds = (assertion: PolicyAssertion): boolean => {
-      const truth = assertion.test(bounded);
+      const truth = assertion.test(own);
       if (truth === UNSEEN) return unseen;
       return truth === true && (!assertion.quota || (hasRoom?.(assertion.quota, policy) ?? true));
     };

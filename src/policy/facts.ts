@@ -62,6 +62,8 @@ export interface CallFacts extends Persona {
   readonly disputed?: boolean;
   /** The steps of pattern matching that are left for this decision. */
   readonly effort?: Effort;
+  /** What the caller holds in the operative VO, for the policies that are attached there. */
+  readonly operative?: Persona & Pick<CallFacts, "linked">;
   readonly now: number;
   readonly attributes: Attributes | Unseen;
   readonly login: LoginFacts | Unseen;

@@ -21,6 +21,8 @@ const REFUSED = [
 function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] } {
   const { vo } = t;
   const absent = { vo, id: "absent", name: "absent" };
+  const unknown = { vo, id: "00000000-0000-0000-0000-000000000000" };
+  const past = new Date(0);
   return {
     WhoAmI: ["anyone", { vo }],
     ChangePassword: ["operator", { oldPassword: "", newPassword: "" }],
@@ -60,6 +62,28 @@ function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] }
     ListEntitlements: ["member", { vo }],
     DefineEntitlement: ["manager", { vo, name: "guest" }],
     RemoveEntitlement: ["manager", absent],
+    AddGrant: ["manager", { ...absent, kind: "role" }],
+    RevokeGrant: ["member", unknown],
+    ListGrants: ["member", { vo }],
+    ExplainHolding: ["manager", absent],
+    Delegate: ["manager", { ...absent, roles: [], people: { issuer: "absent" }, ends: past }],
+    RevokeDelegation: ["member", unknown],
+    ListDelegations: ["member", { vo }],
+    DefineGroup: ["manager", { vo, name: "physics" }],
+    RemoveGroup: ["manager", absent],
+    ListGroups: ["member", { vo }],
+    DefineExclusion: ["manager", { ...absent, roles: [] }],
+    RemoveExclusion: ["manager", absent],
+    ListExclusions: ["member", { vo }],
+    IssueAttributeCertificate: ["member", unknown],
+    TrustRoleAuthority: ["manager", { ...absent, certificates: [], roles: [] }],
+    DistrustRoleAuthority: ["manager", absent],
+    ListRoleAuthorities: ["manager", { vo }],
+    CreateOperativeVo: ["manager", { ...absent, ends: past }],
+    UpdateOperativeVo: ["manager", absent],
+    EndOperativeVo: ["manager", absent],
+    GetOperativeVo: ["manager", absent],
+    ListOperativeVos: ["manager", { vo }],
     ListMembers: ["manager", { vo }],
     GetMember: ["manager", { vo, id: ADA }],
     ApplyVo: ["manager", { vo }],

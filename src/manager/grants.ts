@@ -1,0 +1,172 @@
+import { randomUUID } from "node:crypto";
+import type { SelectQueryBuilder } from "typeorm";
+import type { Grant } from "../contracts/grants.js";
+import type { Input } from "../contracts/index.js";
+import type { Identity } from "../contracts/types.js";
+import { GuildhallError } from "../errors.js";
+import { groupName } from "../policy/assertions/who.js";
+import { type DelegationRow, loadGrantRules } from "../registry/grant-rules.js";
+import {
+  GRANT_LISTS,
+  grantorOf,
+  type GrantRow,
+  GRANTS,
+  grantsHeldBy,
+  holderOf,
+  partiesOf,
+  touchGrants,
+} from "../registry/grants.js";
+import { membersWithIds } from "../registry/members.js";
+import { pageOf, rowsOf } from "../store/table.js";
+import type { ChangeContext, Handlers, ReadContext } from "./context.js";
+import { checkPeriod, delegationFor, delegationsUnder, includes, requireNotSelf } from "./delegations.js";
+import { checkExclusions } from "./exclusions.js";
+import { checkExist } from "./graphs.js";
+import { groupsManagedBy, isWithin } from "./groups.js";
+import { lapseOf } from "./held-grants.js";
+import { invalid } from "./issuer-rules.js";
+import { guessIssuer, MemberIssuers } from "./member-issuers.js";
+import { namedMember, putMembers } from "./members.js";
+import { denied, isManager, notFound } from "./permissions.js";
+
+const MAX_HELD = 200;
+
+/** A grant may go to someone who is not listed: it counts once the VO lists or admits them. */
+export async function namedPerson(
+  context: ReadContext,
+  { id, issuer }: { id: string; issuer?: string },
+): Promise<Identity> {
+  const [listed, another] = issuer === undefined ? await membersWithIds(context.db, context.vo.id, [id]) : [];
+  if (listed && !another) return { id, issuer: listed.issuer };
+  const given = { id, issuer: issuer ?? (await guessIssuer(context, id)) };
+  const issuers = await MemberIssuers.load(context, [given]);
+  const identity = issuers.identityOf(given);
+  issuers.checkNew(identity);
+  return identity;
+}
+
+/** The grants that the caller has authority over and, if `orHolds`, those that they hold. */
+async function grantsFor(context: ReadContext, orHolds: boolean): Promise<SelectQueryBuilder<GrantRow>> {
+  const { db, vo, caller } = context;
+  const query = rowsOf(db, GRANTS, vo.id);
+  if (isManager(caller)) return query;
+  return query.andWhere(
+    `(row.delegation = ANY(:delegations) OR (row.kind = 'group' AND row.name || '/' ^@ ANY(:groups))
+      OR (:orHolds AND row.holderId = :callerId AND row.holderIssuer = :callerIssuer))`,
+    {
+      delegations: delegationsUnder(await loadGrantRules(db, vo.id), caller.identity),
+      groups: (await groupsManagedBy(context)).map((group) => `${group}/`),
+      orHolds,
+      callerId: caller.identity.id,
+      callerIssuer: caller.identity.issuer,
+    },
+  );
+}
+
+export async function namedGrant(context: ReadContext, id: string, orHolds: boolean): Promise<GrantRow> {
+  const grant = await (await grantsFor(context, orHolds)).andWhere("row.id = :id", { id }).getOne();
+  if (!grant) throw notFound("grant", id, "id");
+  return grant;
+}
+
+/** Refuses unless the caller may make this grant. Returns the delegation that lets them, if one does. */
+async function authorityFor(
+  context: ChangeContext,
+  to: Identity,
+  grant: Pick<GrantRow, "kind" | "name" | "starts" | "ends">,
+): Promise<DelegationRow | undefined> {
+  if (isManager(context.caller)) return undefined;
+  if (grant.kind === "role") {
+    const obstacle = ({ people }: DelegationRow): string | undefined =>
+      includes(people, to) ? undefined : `it does not extend to ${to.id}`;
+    return delegationFor(context, { ...grant, to, roles: [grant.name], obstacle });
+  }
+  if (grant.kind === "entitlement") throw denied("Only a manager of the VO grants an entitlement.");
+  if (!isWithin(grant.name, await groupsManagedBy(context)))
+    throw denied("Only a manager of the VO, or of the group, may do this.");
+  await requireNotSelf(context, to);
+  return undefined;
+}
+
+async function addGrant(context: ChangeContext, input: Input<"AddGrant">): Promise<{ id: string }> {
+  const { db, vo, caller, decision, log, transaction } = context;
+  const { kind, starts = new Date(decision.now), ends = null } = input;
+  // Before the person is looked up, which would tell any member who the others are.
+  const hasAuthority =
+    isManager(caller) ||
+    (await groupsManagedBy(context)).length +
+      delegationsUnder(await loadGrantRules(db, vo.id), caller.identity).length >
+      0;
+  if (!hasAuthority) throw denied("Only a manager of the VO or of a group, or someone with a delegation, may do this.");
+  const name = kind === "group" ? groupName(input.name) : input.name;
+  if (!name) throw invalid("name", "A group needs a name.");
+  if (kind !== "group") checkExist(kind, kind === "role" ? vo.roles : vo.entitlements, [name], "name");
+  checkPeriod(starts, ends, decision.now);
+  const to = await namedPerson(context, input);
+  const delegation = await authorityFor(context, to, { kind, name, starts, ends });
+
+  const held = await grantsHeldBy(db, vo.id, to);
+  const past = held.filter((each) => each.ends && each.ends.getTime() <= decision.now);
+  if (held.length - past.length >= MAX_HELD)
+    throw new GuildhallError("limit-exceeded", `One person holds at most ${MAX_HELD} grants.`);
+  for (const { id } of held.length >= MAX_HELD ? past : []) await db.delete(GRANTS, { id });
+  const row: GrantRow = {
+    id: randomUUID(),
+    voId: vo.id,
+    ...partiesOf(to, caller.identity),
+    kind,
+    name,
+    listed: false,
+    delegation: delegation?.id ?? null,
+    starts,
+    ends: ends ?? delegation?.ends ?? null,
+  };
+  await db.insert(GRANTS, row);
+  touchGrants(transaction, vo.id, to);
+
+  const member = (await membersWithIds(db, vo.id, [to.id])).find(({ issuer }) => issuer === to.issuer);
+  if (kind === "role") await checkExclusions(context, [member ?? { ...to, roles: [] }]);
+  if (!member && vo.admissions.length === 0)
+    log.warnings.push(`${to.id} is not a member, and the grant counts only once they are.`);
+  log.compare("grant", to.id, undefined, row, ["id", "kind", "name", "starts", "ends"]);
+  return { id: row.id };
+}
+
+export const grantHandlers: Handlers<"AddGrant" | "RevokeGrant" | "ListGrants"> = {
+  AddGrant: addGrant,
+
+  async RevokeGrant(context, { id }) {
+    const { db, vo, log, transaction } = context;
+    const grant = await namedGrant(context, id, false);
+    const holder = holderOf(grant);
+    if (grant.listed) {
+      const list = GRANT_LISTS[grant.kind];
+      const kept = (await namedMember(context, holder))[list].filter((name) => name !== grant.name);
+      await putMembers(context, [{ ...holder, [list]: kept }], () => "");
+      return;
+    }
+    await db.delete(GRANTS, { id });
+    touchGrants(transaction, vo.id, holder);
+    log.removed("grant", holder.id, `${id}, of the ${grant.kind} ${grant.name}`);
+  },
+
+  async ListGrants(context, { id, kind, name, ...paging }) {
+    const query = await grantsFor(context, true);
+    if (id !== undefined) query.andWhere("row.holderId = :id", { id });
+    if (kind !== undefined) query.andWhere("row.kind = :kind", { kind });
+    if (name !== undefined) query.andWhere("row.name = :name", { name });
+    const { items: rows, next } = await pageOf(query, ["holderId", "holderIssuer", "id"], paging);
+    const items: Grant[] = [];
+    for (const row of rows) {
+      const optional = { ends: row.ends ?? undefined, delegation: row.delegation ?? undefined };
+      items.push({
+        ...row,
+        ...optional,
+        holder: holderOf(row),
+        grantor: grantorOf(row),
+        stands: !(await lapseOf(context.decision, context.vo, row)),
+      });
+    }
+    return { items, next };
+  },
+};
