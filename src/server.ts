@@ -14,6 +14,7 @@ import { createCourier } from "./manager/courier.js";
 import { Decider } from "./manager/decision.js";
 import { directoryAccount } from "./manager/directory-accounts.js";
 import { GROUPS } from "./manager/groups.js";
+import { FEED_CREDENTIALS } from "./manager/feed-credentials.js";
 import { SERVICE_TOKENS } from "./manager/service-tokens.js";
 import { type OperatorToken, operatorToken } from "./manager/token-service.js";
 import { chores } from "./manager/upkeep.js";
@@ -56,6 +57,7 @@ const TABLES = [
   ENTITLEMENTS,
   ALLOWED_ENDPOINTS,
   SERVICE_TOKENS,
+  FEED_CREDENTIALS,
 ];
 const QUEUES: Queue<object>[] = [];
 const DRAIN_MS = 10_000;

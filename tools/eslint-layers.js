@@ -12,7 +12,7 @@ const LAYERS = [
   ["store", "net"],
   ["a4c", "registry", "policy"],
   ["manager"],
-  ["agents"],
+  ["agents", "feeds"],
   ["filter"],
   ["settings"],
   ["http"],

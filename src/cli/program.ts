@@ -3,6 +3,7 @@ import { addAccountCommands } from "./commands/accounts.js";
 import { addAuditCommands } from "./commands/audit.js";
 import { addCallCommands } from "./commands/call.js";
 import { addGrantCommands } from "./commands/grants.js";
+import { addFeedCommands } from "./commands/feeds.js";
 import { addIssuerCommands, addTrustCommands } from "./commands/issuers.js";
 import { addKeyCommands } from "./commands/keys.js";
 import { addLoginCommands } from "./commands/login.js";
@@ -33,6 +34,7 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
     addKeyCommands,
     addServiceCommands,
     addEndpointCommands,
+    addFeedCommands,
     addPolicyCommands,
     addExplainCommand,
     addAccountCommands,

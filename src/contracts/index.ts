@@ -2,6 +2,7 @@
 import type { Contract, InputOf, ResultOf } from "../soap/contract.js";
 import { boolean, complex, dateTime, embeddedXml, integer, list, optional, string } from "../soap/schema.js";
 import { GRANT_OPERATIONS } from "./grants.js";
+import { FEED_OPERATIONS } from "./feeds.js";
 import { change, flag, type ManagementOperation, page, PAGING, read, Report } from "./operation.js";
 import { OPERATIVE_OPERATIONS } from "./operative.js";
 import { POLICY_OPERATIONS as policy } from "./policy.js";
@@ -152,6 +153,7 @@ const manager = {
 };
 
 const provider = {
+  ...FEED_OPERATIONS,
   RegisterService: change("provider", "Registers a service, or changes it.", { vo, ...types.ServiceSpec.fields }),
   SuspendService: change("provider", "Refuses all calls to a service.", { vo, name: Name, reason: optional(Reason) }),
   RestoreService: change("provider", "Lifts a service's suspension.", { vo, name: Name }),

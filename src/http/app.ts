@@ -6,6 +6,7 @@ import type { Installation } from "../manager/context.js";
 import { inNetworks, LOOPBACK } from "../net/endpoint-rule.js";
 import type { Exposure } from "../settings/exposure.js";
 import { addDocumentRoutes } from "./document-routes.js";
+import { addFeedRoutes } from "./feed-routes.js";
 import type { Metrics } from "./metrics.js";
 import { addSoapRoutes } from "./soap-routes.js";
 
@@ -69,6 +70,7 @@ export function createApp({ installation, userAgent, metrics, exposure, logger }
   addDocumentRoutes(app, installation);
   void app.register((scope, _options, done) => {
     addSoapRoutes(scope, installation, userAgent, metrics, exposure);
+    addFeedRoutes(scope, installation, exposure);
     done();
   });
   return app;

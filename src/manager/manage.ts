@@ -20,6 +20,7 @@ import { exclusionHandlers } from "./exclusions.js";
 import { explainHandlers } from "./explain.js";
 import { grantHandlers } from "./grants.js";
 import { groupHandlers } from "./groups.js";
+import { feedHandlers } from "./feed-credentials.js";
 import { issuerHandlers } from "./issuers.js";
 import { keyHandlers } from "./keys.js";
 import { memberHandlers } from "./members.js";
@@ -67,6 +68,7 @@ const HANDLERS: Handlers<OperationName> = {
   ...authorizeHandlers,
   ...accountHandlers,
   ...auditHandlers,
+  ...feedHandlers,
 };
 
 const CREATING: readonly OperationName[] = ["CreateVo", "ApplyVo"];
