@@ -57,6 +57,7 @@ CREATE TABLE role_authority (
   name text COLLATE "C" NOT NULL,
   certificates text[] NOT NULL,
   roles jsonb NOT NULL,
+  issuers text[] NOT NULL,
   ignore_revocation boolean NOT NULL,
   PRIMARY KEY (vo_id, name)
 );

@@ -13,7 +13,7 @@ import {
   token,
 } from "../soap/schema.js";
 import { change, flag, page, PAGING, read, Report } from "./operation.js";
-import { Certificates, Id, Identity, Label, Name, Reason, Roles, Scopes, Uri } from "./types.js";
+import { Certificates, Id, Identity, Issuers, Label, Name, Reason, Roles, Scopes, Uri } from "./types.js";
 
 export const MAX_DELEGATION_DEPTH = 8;
 
@@ -74,11 +74,12 @@ export type GroupSpec = Infer<typeof GroupSpec>;
 export const ExclusionSpec = complex("ExclusionSpec", { name: Name, roles: Roles });
 export type ExclusionSpec = Infer<typeof ExclusionSpec>;
 
-/** `value` is how its attribute certificates name the role, if not by the role's own name. */
+/** `value` is how its attribute certificates name the role, if not by the role's own name. `issuers` are those of its holders. */
 export const RoleAuthoritySpec = complex("RoleAuthoritySpec", {
   name: Name,
   certificates: Certificates,
   roles: list("roleMapping", complex("RoleMapping", { role: Label, value: optional(Uri) })),
+  issuers: optional(Issuers),
   ignoreRevocation: flag,
 });
 export type RoleAuthoritySpec = Infer<typeof RoleAuthoritySpec>;

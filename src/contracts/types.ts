@@ -48,6 +48,7 @@ export const AttributeValues = list(
   complex("Attribute", { name: Uri, values: optional(list("value", Uri)) }),
 );
 const Providers = list("provider", Name);
+export const Issuers = list("entityId", Uri);
 export const Scopes = list("scope", Label);
 export const Certificates = list("certificate", string);
 const AttributeNames = list("attributeName", Uri);
@@ -125,7 +126,7 @@ export type RoleSpec = Infer<typeof RoleSpec>;
 export const EntitlementSpec = complex("EntitlementSpec", {
   name: EntitlementName,
   implies: optional(Entitlements),
-  issuers: optional(list("entityId", Uri)),
+  issuers: optional(Issuers),
   description: clearable(Reason),
 });
 export type EntitlementSpec = Infer<typeof EntitlementSpec>;

@@ -8,7 +8,7 @@ import { grantRulesFact, type RoleAuthorityRow } from "../registry/grant-rules.j
 import { grantsFact, holderOf } from "../registry/grants.js";
 import { type AttributeCertificate, isHeldBy, readAttributeCertificate } from "../x509/attribute-certificate.js";
 import { readCertificates } from "../x509/certificate.js";
-import { dnId } from "../x509/dn.js";
+import { dnId, formatDn, subjectDn } from "../x509/dn.js";
 import { issueAttributeCertificate } from "../x509/issue-attribute-certificate.js";
 import type { Handlers, Installation } from "./context.js";
 import type { Decision } from "./decision.js";
@@ -20,6 +20,8 @@ import { type Vo, voFact } from "./vo.js";
 
 const SAML_ATTRIBUTES = ["urn:oid:2.5.4.58", "attributeCertificateAttribute"];
 const MAX_PRESENTED = 8;
+/** Of the authorities that have one name. */
+const MAX_TRIED = 2;
 export const MAX_CERTIFICATE_HOURS = 365 * 24;
 
 const serialOf = (grantId: string): string => grantId.replaceAll("-", "").replace(/^0+/, "");
@@ -27,22 +29,29 @@ const holderUri = ({ issuer, id }: Identity): string =>
   `urn:guildhall:identity:${encodeURIComponent(issuer)}:${encodeURIComponent(id)}`;
 const roleUri = (site: Site, vo: string, role: string): string => `${site.vo(vo)}/roles/${encodeURIComponent(role)}`;
 
-const parsed = new WeakMap<RoleAuthorityRow, X509Certificate[]>();
+const parsed = new WeakMap<RoleAuthorityRow, { certificates: X509Certificate[]; names: string[] }>();
 
-function isFrom(authority: RoleAuthorityRow, certificate: AttributeCertificate, now: number): boolean {
-  const own = parsed.get(authority) ?? authority.certificates.flatMap(readCertificates);
-  parsed.set(authority, own);
-  return own.some(
-    (each) => Date.parse(each.validFrom) <= now && now <= Date.parse(each.validTo) && certificate.isSignedBy(each),
-  );
+function keysOf(authority: RoleAuthorityRow): { certificates: X509Certificate[]; names: string[] } {
+  const known = parsed.get(authority);
+  if (known) return known;
+  const certificates = authority.certificates.flatMap(readCertificates);
+  const keys = { certificates, names: certificates.map((each) => formatDn(subjectDn(each))) };
+  parsed.set(authority, keys);
+  return keys;
 }
 
-/** Any issuer can give an id that looks like a distinguished name, so a name counts only with its certificate. */
-function isHolder(certificate: AttributeCertificate, caller: Authenticated): boolean {
-  return (
-    certificate.holder.uri === holderUri(caller.identity) ||
-    (caller.certificate !== undefined && isHeldBy(certificate, caller.certificate))
-  );
+function isFrom(authority: RoleAuthorityRow, certificate: AttributeCertificate, now: number): boolean {
+  return keysOf(authority).certificates.some((each) => Date.parse(each.validFrom) <= now && now <= Date.parse(each.validTo) && certificate.isSignedBy(each));
+}
+
+/** Any issuer can give out any distinguished name, so one counts only from those that the authority is trusted for. */
+function isHolder({ issuers }: RoleAuthorityRow, certificate: AttributeCertificate, caller: Authenticated): boolean {
+  const { holder } = certificate;
+  const isNamed = issuers.includes(caller.identity.issuer);
+  if (issuers.length > 0 && !isNamed) return false;
+  if (holder.uri === holderUri(caller.identity)) return true;
+  if (!isNamed) return false;
+  return caller.certificate ? isHeldBy(certificate, caller.certificate) : !holder.certificate && holder.dn === caller.identity.id;
 }
 
 /** For one that a VO of this installation wrote: whether its grant still stands. Otherwise undefined. */
@@ -74,18 +83,28 @@ async function weigh(
   const { notBefore, notAfter, targets, noRevocation } = certificate;
   if (now < notBefore - installation.limits.clockSkewMs || now > notAfter) return "It is out of date.";
   if (targets && !targets.some((target) => audiences.includes(target))) return "It is for another target.";
-  if (!isHolder(certificate, caller)) return "Its holder is not the caller.";
-  const authorities = (await grantRulesFact(facts, vo.id)).authorities.filter((each) => isFrom(each, certificate, now));
+  const rolesBy = ({ roles }: RoleAuthorityRow): string[] => roles.flatMap(({ role, value = role }) => (certificate.roles.includes(value) ? role : []));
   // One that this VO wrote needs no authority: its grant counts by itself for as long as it stands.
-  if (authorities.length === 0) return "No authority that the VO trusts signed it.";
+  const trusted = (await grantRulesFact(facts, vo.id)).authorities.filter((each) => rolesBy(each).length > 0);
+  if (trusted.length === 0) return "No authority is trusted for its roles.";
+  const fitting = trusted.filter((each) => isHolder(each, certificate, caller));
+  if (fitting.length === 0) return "Its holder is not the caller, or its authority is not trusted for the caller's issuer.";
+  const authorities = fitting.filter((each) => keysOf(each).names.includes(certificate.issuer)).slice(0, MAX_TRIED).filter((each) => isFrom(each, certificate, now));
+  if (authorities.length === 0) return "No authority that is trusted for its roles signed it.";
   const stands = await standsHere(installation, decision, certificate, caller);
   if (stands === false) return "Its grant no longer stands.";
   const usable = authorities.filter(({ ignoreRevocation }) => stands ?? (noRevocation || ignoreRevocation));
-  if (usable.length === 0) return "It may have been revoked, which cannot be checked.";
-  const roles = usable
-    .flatMap((each) => each.roles)
-    .filter(({ role, value = role }) => certificate.roles.includes(value));
-  return roles.length > 0 ? roles.map(({ role }) => role) : "Its authority is not trusted for its roles.";
+  return usable.length > 0 ? usable.flatMap(rolesBy) : "It may have been revoked, which cannot be checked.";
+}
+
+/** Or why not. People cannot take one out of their institution's token, so it must not stop their call. */
+function readIfSound(text: string): AttributeCertificate | string {
+  try {
+    return readAttributeCertificate(text);
+  } catch (error) {
+    if (error instanceof GuildhallError) return error.message;
+    throw error;
+  }
 }
 
 /** The roles in the certificates that came in the header or in the token. One that does not count is noted. */
@@ -98,12 +117,11 @@ export async function certifiedRoles(
 ): Promise<string[]> {
   const presented = [...inHeader, ...SAML_ATTRIBUTES.flatMap((name) => caller.attributes.get(name) ?? [])];
   if (presented.length === 0) return [];
-  if (presented.length > MAX_PRESENTED)
-    throw new GuildhallError("token-invalid", `A call brings at most ${MAX_PRESENTED} attribute certificates.`);
-  const outcomes = [];
-  for (const certificate of presented.map((text) => readAttributeCertificate(text))) {
-    const outcome = await weigh(installation, decision, certificate, caller, venue);
-    outcomes.push({ issuer: certificate.issuer.slice(0, 256), serial: certificate.serial.slice(0, 64), outcome });
+  const outcomes: { issuer?: string; serial?: string; outcome: string[] | string }[] = [];
+  for (const text of presented.slice(0, MAX_PRESENTED)) {
+    const certificate = readIfSound(text);
+    if (typeof certificate === "string") outcomes.push({ outcome: certificate });
+    else outcomes.push({ issuer: certificate.issuer.slice(0, 256), serial: certificate.serial.slice(0, 64), outcome: await weigh(installation, decision, certificate, caller, venue) });
   }
   decision.note({ attributeCertificates: outcomes });
   return outcomes.flatMap(({ outcome }) => (typeof outcome === "string" ? [] : outcome));

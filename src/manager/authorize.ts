@@ -23,7 +23,7 @@ import { personaOf, reliableAttributes, withheldBy, withOwnEntitlements } from "
 import { type Circumstances, judge } from "./judge.js";
 import { membershipInStanding } from "./membership.js";
 import { securityOf } from "./message-security.js";
-import { isManager, notFound, operativeMembership, requireOversees } from "./permissions.js";
+import { inBase, isManager, notFound, operativeMembership, requireOversees } from "./permissions.js";
 import { holdingsOf } from "./principal.js";
 import { serviceCaller } from "./service-tokens.js";
 import { requireNotEnded, type Vo } from "./vo.js";
@@ -112,7 +112,7 @@ async function admitCaller(
   const caller = await a4c.authenticator.authenticate(decision.facts, credential, venue);
   noteCaller(decision, caller);
   const { identity, attributes } = caller;
-  const { member, linked } = await membershipInStanding(decision, venue.vo, caller);
+  const { member, linked } = await inBase(vo, membershipInStanding(decision, venue.vo, caller));
   const others = [...caller.linked, ...linked];
   const roles = [
     ...member.roles,

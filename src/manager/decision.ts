@@ -122,7 +122,9 @@ export class Decider {
   async change<T>(decision: Decision, lockName: string, work: (transaction: Transaction) => Promise<T>): Promise<T> {
     const result = await this.database.change(lockName, async (transaction) => {
       await this.confirm(decision, transaction.db);
+      const confirmed = decision.facts.versions.length;
       const value = await work(transaction);
+      if (decision.facts.versions.length > confirmed) await this.confirm(decision, transaction.db);
       await this.audit.append(transaction, decision.entry());
       // Set before the commit: if that fails, no one knows whether the record is there, so no second one is written.
       decision.recorded = true;

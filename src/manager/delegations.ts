@@ -8,7 +8,7 @@ import {
   type DelegationRow,
   DELEGATIONS,
   type GrantRules,
-  loadGrantRules,
+  grantRulesFact,
   touchGrantRules,
 } from "../registry/grant-rules.js";
 import { type Given, grantorOf, holderOf, partiesOf } from "../registry/grants.js";
@@ -50,7 +50,7 @@ export function checkPeriod(starts: Date, ends: Date | null | undefined, now: nu
 export async function requireNotSelf(context: ReadContext, to: Identity): Promise<void> {
   const { caller, decision, vo } = context;
   const own = [...caller.linked, ...(await identitiesOf(decision, vo, caller.identity))];
-  if (own.some((each) => isSame(each, to))) throw denied("No one grants to themselves.", "id");
+  if (own.some((each) => isSame(each, to))) throw denied("No one grants to themselves, or changes their own grants.", "id");
 }
 
 async function obstacleTo(
@@ -75,8 +75,8 @@ async function obstacleTo(
 
 /** The caller's delegation that allows `wish`, and that lasts longest. */
 export async function delegationFor(context: ReadContext, wish: Wish): Promise<DelegationRow> {
-  const { db, vo, caller, decision } = context;
-  const rules = await loadGrantRules(db, vo.id);
+  const { vo, caller, decision } = context;
+  const rules = await grantRulesFact(decision.facts, vo.id);
   const own = [...rules.delegations.values()].filter((each) => isSame(holderOf(each), caller.identity));
   if (own.length === 0) throw denied("Only a manager of the VO, or someone with a delegation, may do this.");
   await requireNotSelf(context, wish.to);
@@ -110,7 +110,7 @@ export const delegationHandlers: Handlers<"Delegate" | "RevokeDelegation" | "Lis
   async Delegate(context, input) {
     const { db, vo, caller, decision, log, transaction } = context;
     const { starts = new Date(decision.now), ends, depth = 0 } = input;
-    const rules = await loadGrantRules(db, vo.id);
+    const rules = await grantRulesFact(decision.facts, vo.id);
     // Before the member is looked up, which would tell anyone who the members are.
     if (!isManager(caller) && delegationsUnder(rules, caller.identity).length === 0)
       throw denied("Only a manager of the VO, or someone with a delegation, may do this.");
@@ -119,6 +119,7 @@ export const delegationHandlers: Handlers<"Delegate" | "RevokeDelegation" | "Lis
     checkExist("role", vo.roles, input.roles, "roles");
     checkPeriod(starts, ends, decision.now);
     const { issuer, scopes = [], ids = [] } = input.people;
+    if (scopes.length + ids.length === 0 && (input.people.scopes ?? input.people.ids)) throw invalid("people", "The list of people is empty. Leave it out to mean all from the issuer.");
     if (scopes.length + ids.length > MAX_NAMED) throw invalid("people", `Name at most ${MAX_NAMED} scopes and ids.`);
     const people = { issuer: issuerName(context, issuer), scopes, ids: ids.map((id) => dnId(id) ?? id) };
     const to = await namedMember(context, input);
@@ -157,7 +158,7 @@ export const delegationHandlers: Handlers<"Delegate" | "RevokeDelegation" | "Lis
   },
 
   async RevokeDelegation(context, { id }) {
-    const rules = await loadGrantRules(context.db, context.vo.id);
+    const rules = await grantRulesFact(context.decision.facts, context.vo.id);
     const delegation = rules.delegations.get(id);
     const isTheirs = isManager(context.caller) || delegationsUnder(rules, context.caller.identity).includes(id);
     if (!delegation || !isTheirs) throw notFound("delegation", id, "id");
@@ -167,7 +168,7 @@ export const delegationHandlers: Handlers<"Delegate" | "RevokeDelegation" | "Lis
   async ListDelegations({ db, vo, caller, decision }, paging) {
     const query = rowsOf(db, DELEGATIONS, vo.id);
     if (!isManager(caller))
-      query.andWhere("row.id = ANY(:ids)", { ids: delegationsUnder(await loadGrantRules(db, vo.id), caller.identity) });
+      query.andWhere("row.id = ANY(:ids)", { ids: delegationsUnder(await grantRulesFact(decision.facts, vo.id), caller.identity) });
     const { items: rows, next } = await pageOf(query, ["holderId", "id"], paging);
     const items: Delegation[] = [];
     for (const row of rows) {

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { ExclusionSpec } from "../contracts/grants.js";
 import type { Identity } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
@@ -34,11 +35,15 @@ export async function checkExclusions(
     const key = identityKey(holderOf(grant));
     if (grant.kind === "role") timed.set(key, [...(timed.get(key) ?? []), grant]);
   }
+  const cleared = new Set<string>();
   for (const member of members) {
     const grants = timed.get(identityKey(member)) ?? [];
     for (const time of [decision.now, ...grants.map(({ starts }) => Math.max(starts.getTime(), decision.now))]) {
       const granted = grants.filter((grant) => inPeriod(grant, time)).map(({ name }) => name);
-      const clash = clashIn(exclusions, reachable(graph, [...member.roles, ...granted]));
+      const roles = [...member.roles, ...granted];
+      if (cleared.size === cleared.add(JSON.stringify(roles)).size) continue;
+      await nextTurn();
+      const clash = clashIn(exclusions, reachable(graph, roles));
       if (clash) throw new GuildhallError("conflict", `${member.id} would hold ${clash}.`);
     }
   }

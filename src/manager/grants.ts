@@ -5,7 +5,7 @@ import type { Input } from "../contracts/index.js";
 import type { Identity } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
 import { groupName } from "../policy/assertions/who.js";
-import { type DelegationRow, loadGrantRules } from "../registry/grant-rules.js";
+import { type DelegationRow, grantRulesFact } from "../registry/grant-rules.js";
 import {
   GRANT_LISTS,
   grantorOf,
@@ -27,9 +27,13 @@ import { lapseOf } from "./held-grants.js";
 import { invalid } from "./issuer-rules.js";
 import { guessIssuer, MemberIssuers } from "./member-issuers.js";
 import { namedMember, putMembers } from "./members.js";
+import { identitiesOf } from "./membership.js";
 import { denied, isManager, notFound } from "./permissions.js";
 
-const MAX_HELD = 200;
+/** Every call carries what its caller holds. Others than managers reach the lower limit first. */
+const MAX_HELD = { byManager: 200, byOthers: 40 };
+const MAX_GIVEN = 20_000;
+const MAX_GROUP_DEPTH = 8;
 
 /** A grant may go to someone who is not listed: it counts once the VO lists or admits them. */
 export async function namedPerson(
@@ -47,14 +51,14 @@ export async function namedPerson(
 
 /** The grants that the caller has authority over and, if `orHolds`, those that they hold. */
 async function grantsFor(context: ReadContext, orHolds: boolean): Promise<SelectQueryBuilder<GrantRow>> {
-  const { db, vo, caller } = context;
+  const { db, vo, caller, decision } = context;
   const query = rowsOf(db, GRANTS, vo.id);
   if (isManager(caller)) return query;
   return query.andWhere(
     `(row.delegation = ANY(:delegations) OR (row.kind = 'group' AND row.name || '/' ^@ ANY(:groups))
       OR (:orHolds AND row.holderId = :callerId AND row.holderIssuer = :callerIssuer))`,
     {
-      delegations: delegationsUnder(await loadGrantRules(db, vo.id), caller.identity),
+      delegations: delegationsUnder(await grantRulesFact(decision.facts, vo.id), caller.identity),
       groups: (await groupsManagedBy(context)).map((group) => `${group}/`),
       orHolds,
       callerId: caller.identity.id,
@@ -67,6 +71,15 @@ export async function namedGrant(context: ReadContext, id: string, orHolds: bool
   const grant = await (await grantsFor(context, orHolds)).andWhere("row.id = :id", { id }).getOne();
   if (!grant) throw notFound("grant", id, "id");
   return grant;
+}
+
+/** A group may be a ban. And a manager could name a friend for a group below theirs, to be let in or out by them. */
+async function checkGroupChange(context: ChangeContext, person: Identity, group: string): Promise<void> {
+  await requireNotSelf(context, person);
+  for (const identity of await identitiesOf(context.decision, context.vo, person)) {
+    const above = (await groupsManagedBy(context, identity)).filter((each) => each !== group);
+    if (isWithin(group, above)) throw denied(`${person.id} manages a group above this one, so only a manager of the VO may do this.`);
+  }
 }
 
 /** Refuses unless the caller may make this grant. Returns the delegation that lets them, if one does. */
@@ -84,8 +97,20 @@ async function authorityFor(
   if (grant.kind === "entitlement") throw denied("Only a manager of the VO grants an entitlement.");
   if (!isWithin(grant.name, await groupsManagedBy(context)))
     throw denied("Only a manager of the VO, or of the group, may do this.");
-  await requireNotSelf(context, to);
+  await checkGroupChange(context, to, grant.name);
   return undefined;
+}
+
+async function makeRoom({ db, vo, caller, decision }: ChangeContext, to: Identity): Promise<void> {
+  const held = (await grantsHeldBy(db, vo.id, to)).filter(({ listed }) => !listed);
+  const past = held.filter(({ ends }) => ends && ends.getTime() <= decision.now);
+  const limit = isManager(caller) ? MAX_HELD.byManager : MAX_HELD.byOthers;
+  if (held.length - past.length >= limit) throw new GuildhallError("limit-exceeded", `${to.id} holds ${limit} grants already.`);
+  for (const { id } of held.length >= limit ? past : []) await db.delete(GRANTS, { id });
+  const { id: grantorId, issuer: grantorIssuer } = caller.identity;
+  if (!isManager(caller) && (await db.countBy(GRANTS, { voId: vo.id, grantorId, grantorIssuer })) >= MAX_GIVEN) {
+    throw new GuildhallError("limit-exceeded", `You have made ${MAX_GIVEN} grants. Revoke some.`);
+  }
 }
 
 async function addGrant(context: ChangeContext, input: Input<"AddGrant">): Promise<{ id: string }> {
@@ -95,21 +120,17 @@ async function addGrant(context: ChangeContext, input: Input<"AddGrant">): Promi
   const hasAuthority =
     isManager(caller) ||
     (await groupsManagedBy(context)).length +
-      delegationsUnder(await loadGrantRules(db, vo.id), caller.identity).length >
+      delegationsUnder(await grantRulesFact(decision.facts, vo.id), caller.identity).length >
       0;
   if (!hasAuthority) throw denied("Only a manager of the VO or of a group, or someone with a delegation, may do this.");
   const name = kind === "group" ? groupName(input.name) : input.name;
-  if (!name) throw invalid("name", "A group needs a name.");
+  if (kind === "group" && (!name || name.split("/").length > MAX_GROUP_DEPTH)) throw invalid("name", `A group's name has 1 to ${MAX_GROUP_DEPTH} parts.`);
   if (kind !== "group") checkExist(kind, kind === "role" ? vo.roles : vo.entitlements, [name], "name");
   checkPeriod(starts, ends, decision.now);
   const to = await namedPerson(context, input);
   const delegation = await authorityFor(context, to, { kind, name, starts, ends });
 
-  const held = await grantsHeldBy(db, vo.id, to);
-  const past = held.filter((each) => each.ends && each.ends.getTime() <= decision.now);
-  if (held.length - past.length >= MAX_HELD)
-    throw new GuildhallError("limit-exceeded", `One person holds at most ${MAX_HELD} grants.`);
-  for (const { id } of held.length >= MAX_HELD ? past : []) await db.delete(GRANTS, { id });
+  await makeRoom(context, to);
   const row: GrantRow = {
     id: randomUUID(),
     voId: vo.id,
@@ -139,6 +160,7 @@ export const grantHandlers: Handlers<"AddGrant" | "RevokeGrant" | "ListGrants"> 
     const { db, vo, log, transaction } = context;
     const grant = await namedGrant(context, id, false);
     const holder = holderOf(grant);
+    if (grant.kind === "group" && !isManager(context.caller)) await checkGroupChange(context, holder, grant.name);
     if (grant.listed) {
       const list = GRANT_LISTS[grant.kind];
       const kept = (await namedMember(context, holder))[list].filter((name) => name !== grant.name);

@@ -40,9 +40,8 @@ export function toGroupSpec({ name, description, managers }: GroupRow): GroupSpe
   return { name, ...withoutBlanks({ description, managers }) };
 }
 
-/** The groups that name the caller as a manager. */
-export async function groupsManagedBy({ db, vo, caller }: ReadContext): Promise<string[]> {
-  const { id, issuer } = caller.identity;
+/** The groups that name someone, by default the caller, as a manager. */
+export async function groupsManagedBy({ db, vo, caller }: ReadContext, { id, issuer } = caller.identity): Promise<string[]> {
   const rows = await rowsOf(db, GROUPS, vo.id)
     .andWhere("row.managers @> :manager", { manager: JSON.stringify([{ id, issuer }]) })
     .getMany();

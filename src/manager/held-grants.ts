@@ -4,7 +4,7 @@ import { GuildhallError } from "../errors.js";
 import { chainOf, type DelegationRow, type ExclusionRow, grantRulesFact } from "../registry/grant-rules.js";
 import { GRANT_LISTS, type GrantRow, grantsFact, holderOf, inPeriod } from "../registry/grants.js";
 import type { Facts } from "../store/facts.js";
-import { type Grants, reachable } from "./holdings.js";
+import { type Grants, type Graph, reachable } from "./holdings.js";
 import { isInStanding } from "./membership.js";
 import type { Vo } from "./vo.js";
 
@@ -18,8 +18,11 @@ export function isSame(a: Identity, b: Identity): boolean {
   return a.id === b.id && a.issuer === b.issuer;
 }
 
-export function covers(vo: Vo, { roles }: Pick<DelegationRow, "roles">, role: string): boolean {
-  return reachable(vo.roles, roles).has(role);
+const covered = new WeakMap<DelegationRow, { graph: Graph; roles: ReadonlySet<string> }>();
+
+export function covers({ roles: graph }: Vo, link: DelegationRow, role: string): boolean {
+  if (covered.get(link)?.graph !== graph) covered.set(link, { graph, roles: reachable(graph, link.roles) });
+  return covered.get(link)?.roles.has(role) === true;
 }
 
 /** Why this delegation gives no authority now, for `role` if one is named. Undefined if it does. */

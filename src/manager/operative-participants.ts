@@ -1,4 +1,5 @@
 // An operative VO's members and services are the base's, so they come only from there, and go when they go there.
+import { MoreThan } from "typeorm";
 import type { Identity } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
 import { membersWithIds } from "../registry/members.js";
@@ -11,12 +12,16 @@ import { namedService } from "./permissions.js";
 import { loadVo, roleGraph, VOS } from "./vo.js";
 
 /** `context` in each of its VO's operative VOs that has not ended. */
-export async function inOperativeVos(context: ChangeContext, ended = false): Promise<ChangeContext[]> {
-  const { db, vo: base } = context;
+export async function inOperativeVos(context: ChangeContext): Promise<ChangeContext[]> {
+  const rows = await context.db.findBy(VOS, { baseId: context.vo.id, ended: false, ends: MoreThan(new Date(context.decision.now)) });
+  return within(context, rows);
+}
+
+export async function within(context: ChangeContext, operativeVos: readonly { name: string }[]): Promise<ChangeContext[]> {
   const contexts: ChangeContext[] = [];
-  for (const { name } of await db.findBy(VOS, { baseId: base.id, ...(!ended && { ended }) })) {
-    const vo = await loadVo(db, name);
-    if (vo) contexts.push({ ...context, vo: { ...vo, base } });
+  for (const { name } of operativeVos) {
+    const vo = await loadVo(context.db, name);
+    if (vo) contexts.push({ ...context, vo: { ...vo, base: context.vo } });
   }
   return contexts;
 }
@@ -45,7 +50,12 @@ export async function checkBaseMembers(context: ChangeContext, joining: readonly
 }
 
 export async function leaveOperativeVos(context: ChangeContext, leaving: readonly Identity[]): Promise<void> {
-  for (const inner of await inOperativeVos(context))
+  // Those that have ended too, whose records their managers can still read.
+  const joined = await context.db.query<{ name: string }[]>(
+    "SELECT name FROM vo WHERE base_id = $1 AND EXISTS (SELECT FROM member WHERE vo_id = vo.id AND member.id = ANY($2))",
+    [context.vo.id, leaving.map(({ id }) => id)],
+  );
+  for (const inner of await within(context, joined))
     await dropMembers(inner, await listedAmong(context, inner.vo.id, leaving));
 }
 

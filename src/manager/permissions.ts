@@ -24,9 +24,17 @@ export async function namedService({ db, vo }: ReadContext, name: string, field 
   return service;
 }
 
+/** The base's private notes stay out of an operative VO's records and answers. */
+export function inBase<T>(vo: Vo | undefined, check: Promise<T>): Promise<T> {
+  if (!vo?.base) return check;
+  return check.catch((error: unknown) => {
+    throw error instanceof GuildhallError ? error.with({ privateReason: undefined }) : error;
+  });
+}
+
 /** The base's managers manage its operative VOs too. Who acts for a provider is said in the base alone. */
 async function managingMembership(decision: Decision, vo: Vo | undefined, who: Authenticated): Promise<MemberRow> {
-  const { member } = await membershipInStanding(decision, vo?.base ?? vo, who);
+  const { member } = await inBase(vo, membershipInStanding(decision, vo?.base ?? vo, who));
   if (!vo?.base) return member;
   const { providers } = member;
   if (member.manager)

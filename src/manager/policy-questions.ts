@@ -22,7 +22,7 @@ import { credibleAttributes, possibleFrom, reliableAttributes, withheldBy } from
 import { countersOn, hasRoomIn } from "./judge.js";
 import { namedMember } from "./members.js";
 import { identitiesOf, membershipInStanding } from "./membership.js";
-import { denied, isManager, operativeMembership, requireOversees } from "./permissions.js";
+import { denied, inBase, isManager, operativeMembership, requireOversees } from "./permissions.js";
 import { keyOf, serviceAt, visibleSubjects } from "./policies.js";
 import { vocabularyOf } from "./policy-lint.js";
 import { attachmentName, ownerOf, resolvePolicy } from "./policy-store.js";
@@ -46,7 +46,7 @@ async function factsAbout(
     credibleAttributes(base, issuer, new Map(given.map(({ name, values = [] }) => [attributeName(name), values])));
   const others = (await identitiesOf(moment, base, identity)).slice(1);
   const who = { identity, vouchedBy: base.id, method: "", linked: others, attributes: attributes ?? new Map() };
-  const { member } = await membershipInStanding(moment, base, who);
+  const { member } = await inBase(vo, membershipInStanding(moment, base, who));
   const inner = vo.base && (await operativeMembership(moment, vo, who));
   return {
     ...(await holdingsOf(moment, base, identity, member, others, attributes)),
@@ -92,7 +92,7 @@ async function accessOf(...args: Parameters<typeof decidedAccess>): Promise<Acce
   await nextTurn();
   return decidedAccess(...args).catch((error: unknown) => {
     if (!(error instanceof GuildhallError)) throw error;
-    return { answer: "no", reason: error.details.privateReason ?? error.message };
+    return { answer: "no", reason: (isManager(args[0].caller) && error.details.privateReason) || error.message };
   });
 }
 

@@ -8,7 +8,8 @@ import type { PresentedToken } from "../saml/find-token.js";
 import { issueAssertion } from "../saml/issue-assertion.js";
 import type { FactName, Facts } from "../store/facts.js";
 import { mapPage, pageOf, rowsOf, table } from "../store/table.js";
-import type { ChangeContext, Handlers, Installation } from "./context.js";
+import type { ChangeContext, Handlers, Installation, ReadContext } from "./context.js";
+import { inOperativeVos } from "./operative-participants.js";
 import { namedService, notFound, requireActsFor, requireOversees } from "./permissions.js";
 import type { Vo } from "./vo.js";
 
@@ -64,12 +65,17 @@ export async function revokeTokens(
   transaction.touch(factName(vo.id, service));
 }
 
+/** In an operative VO too, a service speaks for its provider in the base. */
+async function providerBehind(context: ReadContext, name: string): Promise<string | null> {
+  const { provider } = await namedService(context, name);
+  return context.vo.base ? providerBehind({ ...context, vo: context.vo.base }, name) : provider;
+}
+
 export const serviceTokenHandlers: Handlers<"IssueServiceToken" | "RevokeServiceToken" | "ListServiceTokens"> = {
   async IssueServiceToken(context, { name: service, days = DEFAULT_DAYS }) {
     const { db, vo, site, a4c, caller, log, transaction, decision } = context;
     const { now } = decision;
-    await namedService(context, service);
-    requireActsFor(caller, (await namedService({ ...context, vo: vo.base ?? vo }, service)).provider);
+    requireActsFor(caller, await providerBehind(context, service));
     await db.delete(SERVICE_TOKENS, { voId: vo.id, service, expires: LessThan(new Date(now - DAY_MS)) });
     if ((await db.countBy(SERVICE_TOKENS, { voId: vo.id, service })) >= MAX_TOKENS) {
       throw new GuildhallError("limit-exceeded", `A service has at most ${MAX_TOKENS} tokens. Revoke some.`);
@@ -86,13 +92,14 @@ export const serviceTokenHandlers: Handlers<"IssueServiceToken" | "RevokeService
   },
 
   async RevokeServiceToken(context, { name, id }) {
-    requireOversees(context.caller, (await namedService(context, name)).provider);
+    requireOversees(context.caller, await providerBehind(context, name));
     await revokeTokens(context, name, id);
+    for (const inner of id === undefined ? await inOperativeVos(context) : []) await revokeTokens(inner, name);
   },
 
   async ListServiceTokens(context, input) {
     const { db, vo, caller } = context;
-    requireOversees(caller, (await namedService(context, input.name)).provider);
+    requireOversees(caller, await providerBehind(context, input.name));
     const query = rowsOf(db, SERVICE_TOKENS, vo.id).andWhere("row.service = :name", { name: input.name });
     return mapPage(await pageOf(query, ["id"], input), ({ id, expires }) => ({ id, expires }));
   },

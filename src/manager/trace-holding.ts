@@ -11,26 +11,32 @@ import type { Graph } from "./holdings.js";
 import { denied, isManager } from "./permissions.js";
 import type { Vo } from "./vo.js";
 
-/** The shortest way from `start` to `goal`, with both ends. */
-function pathIn(graph: Graph, start: string, goal: string): string[] | undefined {
-  const paths = new Map([[start, [start]]]);
-  for (const [name, path] of paths)
-    for (const next of graph.get(name) ?? []) if (!paths.has(next)) paths.set(next, [...path, next]);
-  return paths.get(goal);
+const MAX_WAYS = 50;
+const MAX_STEPS = 20;
+
+/** For each name that brings `goal`, the next on the shortest way there. */
+function towards(graph: Graph, goal: string): Map<string, string | undefined> {
+  const bringers = new Map<string, string[]>();
+  for (const [name, brought] of graph) for (const each of brought) (bringers.get(each) ?? bringers.set(each, []).get(each))?.push(name);
+  const next = new Map<string, string | undefined>([[goal, undefined]]);
+  for (const name of next.keys()) for (const bringer of bringers.get(name) ?? []) if (!next.has(bringer)) next.set(bringer, name);
+  return next;
 }
 
-/** How holding `start` brings `goal`. Undefined if it does not. */
-function stepsFrom(vo: Vo, kind: GrantKind, start: string, goal: string): string[] | undefined {
-  if (kind === "group")
-    return start === groupName(goal)
-      ? []
-      : start.startsWith(`${groupName(goal)}/`)
-        ? [`The group ${start} is within ${goal}.`]
-        : undefined;
-  const path = pathIn(kind === "role" ? vo.roles : vo.entitlements, start, goal);
-  return path
-    ?.slice(1)
-    .map((next, index) => `The ${kind} ${path[index]} ${kind === "role" ? "inherits" : "implies"} ${next}.`);
+/** Gives how holding something brings `goal`, or undefined if it does not. */
+function stepsTo(vo: Vo, goal: string): (kind: GrantKind, start: string) => string[] | undefined {
+  const ways = { role: towards(vo.roles, goal), entitlement: towards(vo.entitlements, goal) };
+  return (kind, start) => {
+    if (kind === "group") return start === groupName(goal) ? [] : start.startsWith(`${groupName(goal)}/`) ? [`The group ${start} is within ${goal}.`] : undefined;
+    if (!ways[kind].has(start)) return undefined;
+    const steps: string[] = [];
+    for (let name = start; name !== goal; ) {
+      const next = (steps.length < MAX_STEPS ? ways[kind].get(name) : undefined) ?? goal;
+      steps.push(`The ${kind} ${name} ${kind === "role" ? "inherits" : "implies"} ${next}.`);
+      name = next;
+    }
+    return steps;
+  };
 }
 
 function periodOf({ starts, ends }: Given): string {
@@ -44,9 +50,10 @@ export const traceHandlers: Handlers<"ExplainHolding"> = {
     if (!isOwn && !isManager(caller)) throw denied("Only a manager may ask about someone else.", "id");
     const person = isOwn ? caller.identity : await namedPerson(context, named);
     const rules = await grantRulesFact(decision.facts, vo.id);
+    const stepsFrom = stepsTo(vo, name);
     const ways: Result<"ExplainHolding">["ways"] = [];
     for (const grant of await grantsHeldBy(db, vo.id, person)) {
-      const onward = stepsFrom(vo, grant.kind, grant.name, name);
+      const onward = stepsFrom(grant.kind, grant.name);
       if (!onward) continue;
       const lapse = await lapseOf(decision, vo, grant);
       const delegations = chainOf(rules, grant.delegation)
@@ -60,7 +67,7 @@ export const traceHandlers: Handlers<"ExplainHolding"> = {
     }
     const holds = ways.some(({ stands }) => stands);
     const mayBring = (kind: GrantKind, start: string, how: string): void => {
-      const onward = stepsFrom(vo, kind, start, name);
+      const onward = ways.length < MAX_WAYS && stepsFrom(kind, start);
       if (onward) ways.push({ stands: false, steps: [`A call can bring the ${kind} ${start}, ${how}.`, ...onward] });
     };
     for (const { issuer = person.issuer, roles } of vo.admissions)

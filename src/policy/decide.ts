@@ -1,7 +1,7 @@
 // Deciding is pure. It walks each expression and never expands it: the normal form grows exponentially.
 import type { PolicyAssertion } from "./assertions/assertion.js";
 import type { CompiledPolicy } from "./compile.js";
-import { type CallFacts, fullEffort, UNSEEN } from "./facts.js";
+import { type CallFacts, fullEffort, type Persona, UNSEEN } from "./facts.js";
 import { assertionsIn } from "./framework/expression.js";
 import type { Quota } from "./quota.js";
 
@@ -101,9 +101,23 @@ function preferred(ways: readonly Way[]): Way | undefined {
   return ways.toSorted((a, b) => Number(a.limited) - Number(b.limited) || (b.priority ?? 0) - (a.priority ?? 0))[0];
 }
 
-function inOperativeVo({ operative }: CallFacts): Partial<CallFacts> {
+/** The roles are the operative VO's own. Groups and entitlements in the base hold there too. */
+function inOperativeVo(facts: CallFacts): Partial<CallFacts> {
+  const { operative, possible, withheld } = facts;
   if (!operative) throw new Error("An operative VO's policy was asked about a call outside it");
-  return { ...operative, possible: undefined, withheld: undefined };
+  const roles = new Set<string>();
+  const joined = (base: Persona, own: Persona | undefined): Persona => ({
+    identity: base.identity,
+    entitlements: base.entitlements,
+    roles: own?.roles ?? roles,
+    groups: new Set([...base.groups, ...(own?.groups ?? [])]),
+  });
+  return {
+    ...joined(facts, operative),
+    linked: facts.linked.map((persona, index) => joined(persona, operative.linked[index])),
+    possible: possible && { ...possible, roles },
+    withheld: withheld && (() => ({ ...withheld(), roles })),
+  };
 }
 
 export function attached(

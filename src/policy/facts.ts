@@ -62,7 +62,7 @@ export interface CallFacts extends Persona {
   readonly disputed?: boolean;
   /** The steps of pattern matching that are left for this decision. */
   readonly effort?: Effort;
-  /** What the caller holds in the operative VO, for the policies that are attached there. */
+  /** What the caller holds in the operative VO, for the policies that are attached there. `linked` is in the same order. */
   readonly operative?: Persona & Pick<CallFacts, "linked">;
   readonly now: number;
   readonly attributes: Attributes | Unseen;

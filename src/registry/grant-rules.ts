@@ -43,6 +43,7 @@ export const ROLE_AUTHORITIES = table<RoleAuthorityRow>("role_authority", ["voId
   name: "text",
   certificates: "text[]",
   roles: "jsonb",
+  issuers: "text[]",
   ignoreRevocation: "boolean",
 });
 

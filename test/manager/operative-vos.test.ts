@@ -70,8 +70,13 @@ describe("an operative VO", () => {
   });
 
   it("follows standing in the base", async () => {
-    await t.operator.invoke("SuspendMember", { vo: t.vo, id: BO });
+    await t.operator.invoke("UpdateMember", { vo: t.vo, id: BO, groups: ["barred"] });
+    await attach("search/Search", '<vo:Not><vo:Group name="barred"/></vo:Not>');
+    expect(await call(tokenOf(BO))).to.equal("policy-denied");
+    await t.operator.invoke("SuspendMember", { vo: t.vo, id: BO, reason: "private" });
     expect(await call(tokenOf(BO))).to.equal("member-suspended");
+    const told = [await t.operator.invoke("CheckPolicy", { vo, id: BO, at: "search" }), await t.operator.invoke("ListAuditRecords", { vo })];
+    expect(JSON.stringify(told)).to.include("suspended").and.not.include("private");
     await refusal(t.as(BO).invoke("ListMembers", { vo }), "member-suspended");
     await t.operator.invoke("RemoveMember", { vo: t.vo, id: BO });
     await t.operator.invoke("AddMember", { vo: t.vo, id: BO, roles: ["external"] });
@@ -88,6 +93,10 @@ describe("an operative VO", () => {
     await refusal(bo.invoke("RegisterService", { vo, name: "search", endpoint: t.provider.url }), "request-invalid");
     await refusal(bo.invoke("TrustIssuer", { vo, ...north().spec }), "request-invalid");
     await refusal(attach("search", '<vo:LocalAccount name="root"/>'), "policy-invalid");
+    await refusal(attach("search", '<vo:Priority value="1000"/>'), "policy-invalid");
+    const { token } = await t.operator.invoke("IssueServiceToken", { vo, name: "atlas" });
+    await t.as(PAT).invoke("RevokeServiceToken", { vo: t.vo, name: "atlas" });
+    expect(await call(token)).to.equal("token-cancelled");
     await refusal(t.operator.invoke("CreateVo", { vo: `${t.vo}~other` }), "request-invalid");
   });
 

@@ -1,7 +1,14 @@
+import { createPrivateKey } from "node:crypto";
 import { expect } from "chai";
+import { VoFile, writeVoFile } from "../../src/cli/vo-file.js";
 import type { Input } from "../../src/contracts/index.js";
-import { envelope, refusal, SORT } from "../support/http.js";
-import { attachTo } from "../support/policy.js";
+import { issueAttributeCertificate } from "../../src/x509/issue-attribute-certificate.js";
+import { filesIn } from "../support/cleanup.js";
+import { guildhall } from "../support/command.js";
+import { envelope, refusal, SEARCH, SORT } from "../support/http.js";
+import { makeCa } from "../support/pki.js";
+import { attachTo, not } from "../support/policy.js";
+import { signed } from "../support/signed.js";
 import { attributes, north, south } from "../support/tokens.js";
 import { ADA, BO, makeVo, MAX, role, type TestVo } from "../support/vo.js";
 
@@ -177,6 +184,8 @@ describe("grants", () => {
       () => join(TUTOR, TUTOR, "physics/lab"),
       () => define(TUTOR, "physics/lab", BO),
       () => grant(ADMIN, BO),
+      () => join(TUTOR, ADMIN, "physics/lab"),
+      async () => t.as(ADMIN).invoke("RevokeGrant", { vo, ...(await join(MAX, ADMIN, "physics/barred")) }),
     ];
     for (const attempt of beyond) await refusal(attempt(), "permission-denied");
     const { id } = await join(TUTOR, BO, "physics/lab/night");
@@ -187,6 +196,70 @@ describe("grants", () => {
     await t.operator.invoke("RemoveMember", { vo, id: TUTOR });
     await t.operator.invoke("AddMember", { vo, id: TUTOR });
     await refusal(join(TUTOR, BO, "physics/lab"), "permission-denied");
+  });
+
+  it("keep a ban on someone admitted by attributes, through a suspension", async () => {
+    const [vo, id] = [t.vo, "kim@south.example"];
+    await t.operator.invoke("ApplyVo", { vo, admissions: [{ attribute: "o", value: "South" }] });
+    await attachTo(t, "search", not('<vo:Group name="barred"/>'));
+    const request = envelope(t.token(id, { statements: attributes({ o: ["South"] }) }));
+    await t.permits(request);
+    await grant(MAX, id, "barred", { kind: "group" });
+    await t.operator.invoke("SuspendMember", { vo, id });
+    await t.operator.invoke("RestoreMember", { vo, id });
+    await t.refuses("policy-denied", request);
+  });
+
+  it("have their rules in the VO's document, which the command reads back", async () => {
+    const rules = {
+      groups: [{ name: "physics", managers: [{ id: ADMIN, issuer: south().entityId }] }],
+      exclusions: [{ name: "teams", roles: ["studentteam1", "studentteam2"] }],
+      roleAuthorities: [{ name: "south", certificates: [south().keys.certificate.replaceAll("\r", "")], roles: [{ role: "external", value: "urn:student" }], issuers: [south().entityId] }],
+    };
+    await t.operator.invoke("ApplyVo", { vo: t.vo, ...rules });
+    const document = await new VoFile(filesIn({ vo: writeVoFile(await t.operator.invoke("ExportVo", { vo: t.vo })) })("vo")).read();
+    expect(JSON.parse(JSON.stringify(document))).to.deep.include(rules);
+    expect((await t.operator.invoke("ApplyVo", { ...document, prune: true })).changes).to.deep.equal([]);
+    const { changes } = await t.operator.invoke("ApplyVo", { ...document, groups: [], exclusions: [], roleAuthorities: [], prune: true });
+    expect(changes.map(({ kind }) => kind)).to.have.members(["group", "exclusion", "role authority"]);
+  });
+
+  it("come from another authority's certificate, for an X.509 caller of the issuer that it is trusted for", async () => {
+    const { vo } = t;
+    const [name, role] = ["CN=Kim", "urn:south:student"];
+    const [grid, rival] = [makeCa("CN=Grid"), makeCa("CN=Rival")];
+    for (const [entityId, { certificate }] of Object.entries({ grid, rival })) {
+      await t.operator.invoke("TrustIssuer", { vo, entityId, authorities: [certificate] });
+      await t.operator.invoke("AddMember", { vo, id: name, issuer: entityId });
+    }
+    const { certificate, key } = south().keys;
+    const calling = (ca: typeof grid, days = 1) => {
+      const content = { serial: "1", holder: { dn: name }, notBefore: 0, notAfter: inDays(days).getTime(), roles: [role] };
+      const text = issueAttributeCertificate(content, { certificate, privateKey: createPrivateKey(key) });
+      return signed(ca.issue(name, { keyType: "rsa" }), { headers: `<AttributeCertificate xmlns="urn:guildhall:1">${text}</AttributeCertificate>` });
+    };
+    const trust = (more: object) =>
+      t.operator.invoke("TrustRoleAuthority", { vo, name: "south", certificates: [certificate], roles: [{ role: "external", value: role }], issuers: ["grid"], ...more });
+    await trust({});
+    await t.refuses("policy-denied", calling(grid));
+    await trust({ ignoreRevocation: true });
+    await t.permits(calling(grid));
+    for (const request of [calling(rival), calling(grid, -1)]) await t.refuses("policy-denied", request);
+    await trust({ ignoreRevocation: true, certificates: [north().keys.certificate] });
+    await t.refuses("policy-denied", calling(grid));
+  });
+
+  it("are made, traced and revoked by the command", async () => {
+    const run = (line: string) => guildhall([...line.split(" "), "--vo", t.vo, "--data", t.server.dataFolder]);
+    await run(`delegations add ${ADMIN} --role external --for ${south().entityId} --until 2090-01-01`);
+    await grant(ADMIN, STUDENT);
+    const [why, listed] = await Promise.all([run(`members why ${STUDENT} external`), run("delegations list --json")]);
+    expect(why.stdout).to.match(/holds external.*delegated external to admin@.*granted the role external/s);
+    await run(`delegations revoke ${listed.json()[0].id}`);
+    expect(await check(0)).to.equal("no");
+    await run(`grants add ${STUDENT} --role external --until 2090-01-01`);
+    await run(`operative create job --until 2090-01-01 --member ${STUDENT} --service search`);
+    expect((await t.operator.invoke("WhoCan", { vo: `${t.vo}~job`, at: "search" })).items.map(({ id }) => id)).to.deep.equal([STUDENT]);
   });
 
   it("count elsewhere as attribute certificates: for their holder, their role, and while they stand", async () => {
@@ -220,7 +293,8 @@ describe("grants", () => {
       ),
     );
     await other.refuses("policy-denied", presenting(other.ada()));
-    await other.refuses("token-invalid", presenting(other.bo(), "AAAA"));
+    await other.refuses("policy-denied", presenting(other.bo(), "AAAA"));
+    await other.permits(presenting(other.bo(), "AAAA").replace(SORT, SEARCH));
     await t.operator.invoke("RevokeGrant", { vo: t.vo, id });
     await other.refuses("policy-denied", presenting(other.bo()));
   });

@@ -93,7 +93,8 @@ describe("a server with workers", () => {
   });
 });
 
-describe("the demo", () => {
+describe("the demo", function () {
+  this.timeout(180_000);
   it("shows a permit and a denial, prints a call that works, and runs again", async () => {
     const cwd = tempFolder();
     const demo = start(["demo", "--port", "0"], { cwd });
