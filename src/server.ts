@@ -12,10 +12,13 @@ import { ALLOWED_ENDPOINTS } from "./manager/allow-list.js";
 import type { Installation } from "./manager/context.js";
 import { createCourier } from "./manager/courier.js";
 import { Decider } from "./manager/decision.js";
+import { deliver } from "./manager/delivery.js";
 import { directoryAccount } from "./manager/directory-accounts.js";
 import { GROUPS } from "./manager/groups.js";
 import { FEED_CREDENTIALS } from "./manager/feed-credentials.js";
+import { NOTIFICATIONS } from "./manager/notifications.js";
 import { SERVICE_TOKENS } from "./manager/service-tokens.js";
+import { SUBSCRIPTIONS } from "./manager/subscriptions.js";
 import { type OperatorToken, operatorToken } from "./manager/token-service.js";
 import { chores } from "./manager/upkeep.js";
 import { ENTITLEMENTS, ROLES, VOS } from "./manager/vo.js";
@@ -58,8 +61,9 @@ const TABLES = [
   ALLOWED_ENDPOINTS,
   SERVICE_TOKENS,
   FEED_CREDENTIALS,
+  SUBSCRIPTIONS,
 ];
-const QUEUES: Queue<object>[] = [];
+const QUEUES: Queue<object>[] = [NOTIFICATIONS];
 const DRAIN_MS = 10_000;
 
 export function createLogger({ logLevel }: Settings): Logger {
@@ -131,6 +135,7 @@ export class Server {
       const cause = systemCode(error) === "EADDRINUSE" ? "it is in use. Choose another with --port" : messageOf(error);
       throw new SetupError(`Cannot listen on port ${port} of ${host}: ${cause}.`);
     }
+    await installation.jobs.work(NOTIFICATIONS, (notice) => deliver(installation, notice));
     this.stopListening = async () => {
       // A connection that finishes its call would otherwise be kept alive, and hold up the end.
       const idle = setInterval(() => app.server.closeIdleConnections(), 50);

@@ -14,6 +14,8 @@ export interface Errand {
   readonly url: string;
   /** Who asks for this connection. */
   readonly rules: Pick<IssuerRules, "voId" | "setByOperator" | "caCertificates">;
+  /** Whose entries in the allow-list count. By default, those of the VO itself. */
+  readonly provider?: string | null;
   /** The URL came from metadata, and so not from whoever trusts that. */
   readonly learned: boolean;
   readonly post?: { readonly headers: Record<string, string>; readonly body: Buffer };

@@ -14,6 +14,7 @@ import { addPolicyCommands } from "./commands/policy.js";
 import { addEntitlementCommands, addRoleCommands } from "./commands/roles.js";
 import { addServeCommands } from "./commands/serve.js";
 import { addEndpointCommands, addServiceCommands } from "./commands/services.js";
+import { addSubscriptionCommands } from "./commands/subscriptions.js";
 import { addTokenCommands } from "./commands/token.js";
 import { addVoCommands } from "./commands/vos.js";
 import { withExamples } from "./connection.js";
@@ -37,6 +38,7 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
     addFeedCommands,
     addPolicyCommands,
     addExplainCommand,
+    addSubscriptionCommands,
     addAccountCommands,
     addAuditCommands,
   ],

@@ -6,6 +6,7 @@ import { FEED_OPERATIONS } from "./feeds.js";
 import { change, flag, type ManagementOperation, page, PAGING, read, Report } from "./operation.js";
 import { OPERATIVE_OPERATIONS } from "./operative.js";
 import { POLICY_OPERATIONS as policy } from "./policy.js";
+import { SUBSCRIPTION_OPERATIONS } from "./subscriptions.js";
 import * as types from "./types.js";
 import { Id, Label, Name, PolicyNode, Reason, Status, Uri } from "./types.js";
 
@@ -154,6 +155,7 @@ const manager = {
 
 const provider = {
   ...FEED_OPERATIONS,
+  ...SUBSCRIPTION_OPERATIONS,
   RegisterService: change("provider", "Registers a service, or changes it.", { vo, ...types.ServiceSpec.fields }),
   SuspendService: change("provider", "Refuses all calls to a service.", { vo, name: Name, reason: optional(Reason) }),
   RestoreService: change("provider", "Lifts a service's suspension.", { vo, name: Name }),

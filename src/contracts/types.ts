@@ -96,6 +96,14 @@ export const MetadataSource = complex("MetadataSource", {
 export type MetadataSource = Infer<typeof MetadataSource>;
 
 export const KeyPurpose = enumeration("KeyPurpose", ["a4c", "outbound", "service", "reply", "grant", "encryption"]);
+export const KeyPurpose = enumeration("KeyPurpose", [
+  "a4c",
+  "outbound",
+  "service",
+  "reply",
+  "notification",
+  "encryption",
+]);
 export type KeyPurpose = Infer<typeof KeyPurpose>;
 
 export const Key = complex("Key", {

@@ -20,21 +20,21 @@ import type { Markup } from "../xml/write.js";
 import { type Exchange, type FilteredRequest, held, withDecisionId } from "./soap-filter.js";
 
 /** A request whose operation is known. */
-interface Dispatched {
+export interface Dispatched {
   readonly request: FilteredRequest;
   readonly subject: Subject;
   readonly replyAction: string;
   readonly run: (decision: Decision) => Promise<Markup>;
 }
 
-function checkActions({ actions }: FilteredRequest, expected: string): void {
+export function checkActions({ actions }: FilteredRequest, expected: string): void {
   const stray = actions.find((action) => action !== expected);
   if (stray !== undefined) {
     throw new GuildhallError("action-mismatch", `The action of this operation is ${expected}, not ${quote(stray)}.`);
   }
 }
 
-async function wholeRequest({ limits }: Installation, envelope: Envelope): Promise<XmlElement> {
+export async function wholeRequest({ limits }: Installation, envelope: Envelope): Promise<XmlElement> {
   return elementsOf(await readBody(envelope, limits))[0] as XmlElement;
 }
 
@@ -87,10 +87,14 @@ function dispatchOperation(installation: Installation, request: FilteredRequest,
   };
 }
 
-async function dispatch(installation: Installation, contract: Contract, exchange: Exchange): Promise<Dispatched> {
-  const { site, limits } = installation;
-  const actors = [site.url, site.endpoint(contract.name)];
-  const request = await exchange.filter(limits, site.endpoint(contract.name), actors);
+/** Filters a request to one of our own endpoints. `wrapper` is the outline of the Body's only child. */
+export async function receive(
+  { site, limits }: Installation,
+  endpoint: string,
+  exchange: Exchange,
+): Promise<{ request: FilteredRequest; wrapper: XmlElement }> {
+  const actors = [site.url, endpoint];
+  const request = await exchange.filter(limits, endpoint, actors);
   const { envelope } = request;
   checkUnderstood(
     envelope,
@@ -100,6 +104,12 @@ async function dispatch(installation: Installation, contract: Contract, exchange
   const [wrapper] = elementsOf(envelope.body);
   if (!wrapper || envelope.bodyChildCount > 1)
     throw new GuildhallError("operation-unknown", "The Body must have exactly one child.");
+  return { request, wrapper };
+}
+
+async function dispatch(installation: Installation, contract: Contract, exchange: Exchange): Promise<Dispatched> {
+  const { site } = installation;
+  const { request, wrapper } = await receive(installation, site.endpoint(contract.name), exchange);
   if (contract.trust && isTrustRequest(wrapper)) return dispatchTrust(installation, request);
   if (wrapper.uri !== GUILDHALL || !Object.hasOwn(contract.operations, wrapper.local)) {
     const wsdl = `${site.endpoint(contract.name)}?wsdl`;
@@ -108,16 +118,21 @@ async function dispatch(installation: Installation, contract: Contract, exchange
   return dispatchOperation(installation, request, wrapper);
 }
 
-export async function managementCall(
+export function managementCall(installation: Installation, contract: Contract, exchange: Exchange): Promise<Reply> {
+  return answer(installation, exchange, dispatch(installation, contract, exchange), contract.name);
+}
+
+/** Decides a request and writes its reply. `target` is for the record of one that could not be dispatched. */
+export async function answer(
   installation: Installation,
-  contract: Contract,
   exchange: Exchange,
+  dispatching: Promise<Dispatched>,
+  target: string,
 ): Promise<Reply> {
-  const dispatching = dispatch(installation, contract, exchange);
   const dispatched = await held(dispatching);
   const subject = await dispatching.then(
     (known) => known.subject,
-    (): Subject => ({ kind: "read", action: "Unknown", target: contract.name }),
+    (): Subject => ({ kind: "read", action: "Unknown", target }),
   );
   const { decisionId, value } = await installation.decider.settle(subject, async (decision) => {
     decision.note({ address: exchange.http.address });

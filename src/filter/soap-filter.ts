@@ -12,7 +12,7 @@ import type { Limits } from "../limits.js";
 import { findToken } from "../saml/find-token.js";
 import { type Addressing, checkAnonymousReplies, readAddressing } from "../soap/addressing.js";
 import { type Envelope, EnvelopeReader } from "../soap/envelope.js";
-import { faultStatus, writeFault } from "../soap/fault.js";
+import { faultStatus, type StandardFault, writeFault } from "../soap/fault.js";
 import { readMessage, writeMessage } from "../soap/message.js";
 import { type SoapVersion, versionOfContentType } from "../soap/version.js";
 import { SecurityHeader } from "../wss/security-header.js";
@@ -40,6 +40,8 @@ export interface FilteredRequest extends Incoming {
 
 /** One request, and what is known so far of the form that its answer must take. */
 export class Exchange {
+  /** Set by a port whose standard has faults of its own. */
+  standardFault: ((error: GuildhallError) => StandardFault) | undefined;
   private version: SoapVersion;
   private addressing: Addressing | undefined;
 
@@ -85,7 +87,8 @@ export class Exchange {
   }
 
   fault(error: GuildhallError): Reply {
-    const { headers, body } = writeMessage(writeFault(error, this.version, this.addressing), this.version);
+    const fault = writeFault(error, this.version, this.addressing, this.standardFault?.(error));
+    const { headers, body } = writeMessage(fault, this.version);
     const { decisionId, retryAfterSeconds } = error.details;
     if (decisionId) headers[DECISION_HEADER] = decisionId;
     if (retryAfterSeconds !== undefined) headers["retry-after"] = String(retryAfterSeconds);

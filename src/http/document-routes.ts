@@ -1,10 +1,13 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { CONTRACTS } from "../contracts/index.js";
+import { propertiesOf, RESOURCE_KINDS } from "../contracts/resources.js";
+import { Changes, NOTIFICATION } from "../contracts/subscriptions.js";
 import { wsdlOf } from "../contracts/wsdl.js";
 import type { ServicePath } from "../filter/protected-call.js";
 import type { Installation } from "../manager/context.js";
 import { installationMetadata, serviceWsdl, voMetadata } from "../manager/published.js";
 import { writeAssertionSchema } from "../policy/schema.js";
+import { writePropertySchema, writeSchema } from "../soap/wsrf.js";
 import { SERVICE_ROUTE, VO_ROUTE } from "./paths.js";
 
 const XML = "text/xml; charset=utf-8";
@@ -48,6 +51,13 @@ export function addDocumentRoutes(app: FastifyInstance, installation: Installati
 
   const schema = writeAssertionSchema();
   app.get("/policy.xsd", (_request, reply) => sendDocument(reply, XML, schema));
+
+  const notification = writeSchema(NOTIFICATION, { Changes });
+  app.get("/notification.xsd", (_request, reply) => sendDocument(reply, XML, notification));
+  for (const [name, kind] of Object.entries(RESOURCE_KINDS)) {
+    const properties = writePropertySchema(propertiesOf(name, kind));
+    app.get(`/resources/${name}.xsd`, (_request, reply) => sendDocument(reply, XML, properties));
+  }
 
   app.get("/saml/metadata", async (_request, reply) =>
     sendDocument(reply, METADATA, await installationMetadata(installation)),

@@ -3,15 +3,19 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import type { Reply } from "../agents/provider-reply.js";
 import type { UserAgent } from "../agents/user-agent.js";
 import { CONTRACTS } from "../contracts/index.js";
+import { RESOURCE_KINDS } from "../contracts/resources.js";
 import { asRefusal, type FaultKind, FAULTS, type GuildhallError } from "../errors.js";
 import { managementCall } from "../filter/management-call.js";
 import { MemoryBudget } from "../filter/memory-budget.js";
 import { protectedCall, type ServicePath } from "../filter/protected-call.js";
+import { resourcePorts } from "../filter/resource-port.js";
 import { Exchange } from "../filter/soap-filter.js";
+import { standardCall } from "../filter/standard-call.js";
+import { subscriptionPort } from "../filter/subscription-port.js";
 import type { Installation } from "../manager/context.js";
 import type { Exposure } from "../settings/exposure.js";
 import type { Metrics } from "./metrics.js";
-import { SERVICE_ROUTE } from "./paths.js";
+import { SERVICE_ROUTE, VO_ROUTE } from "./paths.js";
 import { transportOf } from "./transport.js";
 
 interface Shared {
@@ -76,6 +80,22 @@ function soapRoute(
   });
 }
 
+function addStandardRoutes(app: FastifyInstance, installation: Installation, shared: Shared): void {
+  const { site } = installation;
+  for (const [name, kind] of Object.entries(RESOURCE_KINDS)) {
+    const portAt = resourcePorts(site, name, kind);
+    soapRoute(app, `${VO_ROUTE}/resources/${name}`, shared, (exchange, { params, url }) =>
+      standardCall(installation, portAt((params as { vo: string }).vo, url.replace(/^[^?]*/, "")), exchange),
+    );
+  }
+  for (const path of ["subscriptions", "subscriptions/:id(^[0-9a-f-]+$)"]) {
+    soapRoute(app, `${VO_ROUTE}/${path}`, shared, (exchange, { params }) => {
+      const { vo, id } = params as { vo: string; id?: string };
+      return standardCall(installation, subscriptionPort(site, vo, id), exchange);
+    });
+  }
+}
+
 export function addSoapRoutes(
   app: FastifyInstance,
   installation: Installation,
@@ -91,6 +111,7 @@ export function addSoapRoutes(
   soapRoute(app, SERVICE_ROUTE, shared, (exchange, { params }) =>
     protectedCall(installation, userAgent, exchange, params as ServicePath).finally(metrics.callSeconds.startTimer()),
   );
+  addStandardRoutes(app, installation, shared);
   for (const contract of CONTRACTS) {
     soapRoute(app, `/soap/${contract.name}`, shared, (exchange) => managementCall(installation, contract, exchange));
   }

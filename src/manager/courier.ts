@@ -24,13 +24,13 @@ export function notAllowed(url: string, field?: string): GuildhallError {
 export function createCourier(listener: Listener): Courier {
   return async (
     facts,
-    { url: location, rules, learned, post, serverCertificates = [], clientKey, maxBytes, timeoutMs },
+    { url: location, rules, provider = null, learned, post, serverCertificates = [], clientKey, maxBytes, timeoutMs },
   ) => {
     const url = parseEndpoint(location, "url");
     if (post && !isProtectedUrl(url)) throw new Error(`${location} is not https.`);
     let entries: AllowEntry[] | undefined;
     if (!rules.setByOperator || learned) {
-      entries = entriesFor(await allowListFact(facts, rules.voId), null, location);
+      entries = entriesFor(await allowListFact(facts, rules.voId), provider, location);
       // The operator trusts a federation to name its members' addresses, but not to name those of our own network.
       if (rules.setByOperator) entries.push({ provider: "", url: location, networks: [], publicOnly: true });
       if (entries.length === 0) throw notAllowed(location);

@@ -13,6 +13,9 @@ const DEFAULT_OVERLAP_HOURS = 24;
 
 function purposesOf({ vo }: ReadContext): KeyPurpose[] {
   return vo.id === INSTALLATION ? ["a4c", "encryption"] : ["outbound", "service", "reply", "grant", "encryption"];
+  return vo.id === INSTALLATION
+    ? ["a4c", "encryption"]
+    : ["outbound", "service", "reply", "notification", "encryption"];
 }
 
 /** How long what a key signed last may still be in use. */
@@ -22,6 +25,7 @@ function afterlifeOf({ tokenLifetimeMs, limits }: ReadContext, purpose: KeyPurpo
     outbound: HOUR_MS,
     reply: HOUR_MS,
     grant: MAX_CERTIFICATE_HOURS * HOUR_MS,
+    notification: HOUR_MS,
     service: MAX_SERVICE_TOKEN_DAYS * 24 * HOUR_MS,
     encryption: 0,
   };

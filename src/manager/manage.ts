@@ -26,6 +26,7 @@ import { keyHandlers } from "./keys.js";
 import { memberHandlers } from "./members.js";
 import { type Fetched, metadataHandlers } from "./metadata.js";
 import { checkOperativeMay, operativeHandlers } from "./operative-vos.js";
+import { publishChanges } from "./notifications.js";
 import { checkPermission, notFound } from "./permissions.js";
 import { policyHandlers } from "./policies.js";
 import { questionHandlers } from "./policy-questions.js";
@@ -38,9 +39,11 @@ import { serviceHandlers } from "./services.js";
 import { simulateHandlers } from "./simulate.js";
 import { traceHandlers } from "./trace-holding.js";
 import { baseNameOf, emptyVo, type Vo, voFact } from "./vo.js";
+import { subscriptionHandlers } from "./subscriptions.js";
+import { emptyVo, type Vo, voFact } from "./vo.js";
 import { voHandlers } from "./vos.js";
 
-const HANDLERS: Handlers<OperationName> = {
+export const HANDLERS: Handlers<OperationName> = {
   ...voHandlers,
   ...documentHandlers,
   ...issuerHandlers,
@@ -69,6 +72,7 @@ const HANDLERS: Handlers<OperationName> = {
   ...accountHandlers,
   ...auditHandlers,
   ...feedHandlers,
+  ...subscriptionHandlers,
 };
 
 const CREATING: readonly OperationName[] = ["CreateVo", "ApplyVo"];
@@ -81,6 +85,8 @@ export interface ManagementRequest {
   readonly credential: Credential;
   /** Called only for a caller who has the permission, so that no one else can make us build a large tree. */
   readonly input: () => Promise<Record<string, unknown>>;
+  /** For a standard port: runs in place of the operation's handler, under its permission and in its transaction. */
+  readonly handler?: (context: ReadContext, input: Record<string, unknown>) => Promise<object>;
 }
 
 /** A peer installation that the operator trusts may pass on a person's wish, with the token that they gave it. */
@@ -151,7 +157,10 @@ export async function manage(
   if (input.vo !== request.vo) throw new Error("The request was admitted to another VO than it names");
   decision.target = TARGET_FIELDS.map((field) => input[field]).find((value) => typeof value === "string");
 
-  const handler = HANDLERS[request.operation] as (context: ReadContext, input: unknown) => Promise<unknown>;
+  const handler = (request.handler ?? HANDLERS[request.operation]) as (
+    context: ReadContext,
+    input: unknown,
+  ) => Promise<unknown>;
   const context = { ...installation, ...admitted, decision, db: database.management };
   if (OPERATIONS[request.operation].effect === "read") return handler(context, input);
   const prefetch = PREFETCH[request.operation] as
@@ -163,6 +172,8 @@ export async function manage(
     const more = (await handler(changing, input)) as object | undefined;
     const { changes, warnings } = changing.log;
     decision.note({ changes });
+    if (!input.dryRun && decision.kind === "change")
+      await publishChanges(installation, transaction, admitted.vo, changes);
     return { ...more, changes, warnings };
   });
 }

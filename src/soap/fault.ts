@@ -40,13 +40,25 @@ export function faultStatus(error: GuildhallError, version: SoapVersion): number
   return kind.status ?? (version === SOAP12 && !kind.soap ? 400 : 500);
 }
 
-export function writeFault(error: GuildhallError, version: SoapVersion, addressing?: Addressing): string {
+/** What a standard port adds to a fault. Its detail comes first, which is where toolkits look. */
+export interface StandardFault {
+  readonly action: string;
+  readonly detail: Markup;
+}
+
+export function writeFault(
+  error: GuildhallError,
+  version: SoapVersion,
+  addressing?: Addressing,
+  standard?: StandardFault,
+): string {
   const { soap, subcode }: FaultKind = FAULTS[error.code];
   const code = soap ?? "Sender";
   const { decisionId, field, line } = error.details;
-  const detail = writeElement(GUILDHALL, FAULT_ELEMENT, FaultDetail, { code: error.code, decisionId, field, line });
+  const own = writeElement(GUILDHALL, FAULT_ELEMENT, FaultDetail, { code: error.code, decisionId, field, line });
+  const detail = [standard?.detail, own];
   const reason = printable(error.message);
-  const headers = replyHeaders(addressing, addressing && faultAction(addressing));
+  const headers = replyHeaders(addressing, standard?.action ?? (addressing && faultAction(addressing)));
   if (version === SOAP11) {
     const faultcode = subcode
       ? qualified("faultcode", subcode)
