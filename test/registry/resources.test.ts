@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { envelope, refusal, send, SORT, wsa } from "../support/http.js";
+import { envelope, refusal, send, SORT, wsa, WSU } from "../support/http.js";
 import { ask, memberAt, request } from "../support/resources.js";
 import { signed, x509Data } from "../support/signed.js";
 import { DS, north } from "../support/tokens.js";
@@ -120,10 +120,10 @@ describe("participants as WS-Resources", () => {
       signed(keys, {
         token: t.token(MAX, { confirmation }),
         body: DOCUMENT,
-        headers: wsa("To", at(ADA)),
+        headers: wsa("To", at(ADA)).replace(">", ` xmlns:wsu="${WSU}" wsu:Id="to">`),
         covers: ["Body", "Timestamp", ...more],
       });
-    expect((await send(at(ADA), sign("To"))).status).to.equal(200);
+    expect((await send(at(ADA), sign("To"))).text).to.include("DocumentResponse");
     expect((await send(at(BO), sign("To"))).code).to.equal("audience-mismatch");
     expect((await send(at(BO), sign())).text).to.include("needs a signed wsa:To");
   });
