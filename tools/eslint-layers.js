@@ -9,7 +9,7 @@ const LAYERS = [
   ["wss"],
   ["saml"],
   ["contracts"],
-  ["store", "net"],
+  ["store", "net", "roster"],
   ["a4c", "registry", "policy"],
   ["manager"],
   ["agents", "feeds"],

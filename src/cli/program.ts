@@ -7,6 +7,7 @@ import { addFeedCommands } from "./commands/feeds.js";
 import { addIssuerCommands, addTrustCommands } from "./commands/issuers.js";
 import { addKeyCommands } from "./commands/keys.js";
 import { addLoginCommands } from "./commands/login.js";
+import { addMemberFileCommands } from "./commands/member-files.js";
 import { addMemberCommands } from "./commands/members.js";
 import { addOperativeCommands } from "./commands/operative.js";
 import { addExplainCommand } from "./commands/policy-questions.js";
@@ -26,6 +27,7 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
   "Manage:": [
     addVoCommands,
     addMemberCommands,
+    addMemberFileCommands,
     addRoleCommands,
     addEntitlementCommands,
     addGrantCommands,

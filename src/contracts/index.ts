@@ -3,6 +3,7 @@ import type { Contract, InputOf, ResultOf } from "../soap/contract.js";
 import { boolean, complex, dateTime, embeddedXml, integer, list, optional, string } from "../soap/schema.js";
 import { GRANT_OPERATIONS } from "./grants.js";
 import { FEED_OPERATIONS } from "./feeds.js";
+import { IMPORT_OPERATIONS } from "./import.js";
 import { change, flag, type ManagementOperation, page, PAGING, read, Report } from "./operation.js";
 import { OPERATIVE_OPERATIONS } from "./operative.js";
 import { POLICY_OPERATIONS as policy } from "./policy.js";
@@ -114,6 +115,7 @@ const manager = {
   }),
   RestoreMember: change("manager", "Lifts a member's suspension.", MEMBER),
   RemoveMember: change("manager", "Removes a member.", MEMBER),
+  ...IMPORT_OPERATIONS,
   AllowEndpoint: change("operator", "Lets a VO, or one provider in it, register endpoints under a URL.", {
     vo: voOrInstallation,
     ...types.AllowedEndpoint.fields,

@@ -21,6 +21,7 @@ import { explainHandlers } from "./explain.js";
 import { grantHandlers } from "./grants.js";
 import { groupHandlers } from "./groups.js";
 import { feedHandlers } from "./feed-credentials.js";
+import { importHandlers } from "./import.js";
 import { issuerHandlers } from "./issuers.js";
 import { keyHandlers } from "./keys.js";
 import { memberHandlers } from "./members.js";
@@ -61,6 +62,7 @@ export const HANDLERS: Handlers<OperationName> = {
   ...groupHandlers,
   ...grantHandlers,
   ...memberHandlers,
+  ...importHandlers,
   ...allowListHandlers,
   ...serviceHandlers,
   ...policyHandlers,

@@ -48,16 +48,23 @@ export class MemberIssuers {
     return { id: isDn ? atField("id", () => formatDn(parseDn(id))) : id, issuer: issuerName(this.context, issuer) };
   }
 
+  trusts(issuer: string): boolean {
+    const name = issuerName(this.context, issuer);
+    return name === LOCAL_ISSUER || (name !== SERVICE_ISSUER && this.of(name).length > 0);
+  }
+
+  requireTrusted(issuer: string): void {
+    if (this.trusts(issuer)) return;
+    throw new GuildhallError("not-found", `The issuer ${quote(issuer)} is not trusted. Trust it first.`, {
+      field: "issuer",
+    });
+  }
+
   /** Refuses an issuer that is not trusted, and returns any warning. */
   checkNew({ id, issuer }: Identity): string[] {
     if (issuer === LOCAL_ISSUER) return [];
-    const entries = this.of(issuer);
-    if (entries.length === 0 || issuer === SERVICE_ISSUER) {
-      throw new GuildhallError("not-found", `The issuer ${quote(issuer)} is not trusted. Trust it first.`, {
-        field: "issuer",
-      });
-    }
-    const fits = entries.some(({ scopes, authorities }) => authorities?.length || mayAssert(scopes, id));
+    this.requireTrusted(issuer);
+    const fits = this.of(issuer).some(({ scopes, authorities }) => authorities?.length || mayAssert(scopes, id));
     return fits ? [] : [`${id} is outside the scopes of ${issuer}, so tokens for it will be refused.`];
   }
 

@@ -102,6 +102,7 @@ function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] }
     DefineRole: ["manager", { vo, name: "guest" }],
     RemoveRole: ["manager", absent],
     AddMember: ["manager", absent],
+    ImportMembers: ["manager", { vo, rows: "" }],
     UpdateMember: ["manager", absent],
     SuspendMember: ["manager", absent],
     RestoreMember: ["manager", absent],

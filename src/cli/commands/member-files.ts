@@ -1,0 +1,98 @@
+import { writeFileSync } from "node:fs";
+import { type Command, Option } from "commander";
+import type { ImportReport } from "../../contracts/import.js";
+import { messageOf, SetupError } from "../../errors.js";
+import { packRows } from "../../roster/packed-rows.js";
+import { byLine } from "../../roster/problems.js";
+import { readRoster } from "../../roster/read-roster.js";
+import { DATE_ORDERS, FORMATS, type RosterOptions } from "../../roster/roster.js";
+import { writeCsv } from "../../roster/write-csv.js";
+import { readBytes } from "../../settings/files.js";
+import { allItems, invoke, type InVo, remoteInVo } from "../connection.js";
+import { inFile } from "../input-files.js";
+import { note, show, showReport } from "../output.js";
+
+type ImportOptions = InVo<RosterOptions & { issuer?: string; dryRun?: boolean }>;
+
+const PROGRESS_MS = 2000;
+const LARGE_FILE_BYTES = 2 ** 16;
+
+const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+async function withProgress<T>(activity: string, say: (text: string) => void, work: Promise<T>): Promise<T> {
+  const start = Date.now();
+  say(`${activity}…`);
+  const timer = setInterval(() => say(`${activity}… ${Math.round((Date.now() - start) / 1000)} s`), PROGRESS_MS);
+  return work.finally(() => clearInterval(timer));
+}
+
+function refuse(file: string, options: ImportOptions, report: ImportReport): never {
+  if (options.json) show(options, report, String);
+  else {
+    for (const warning of report.warnings) note(`warning: ${warning}`);
+    for (const { line, message } of report.problems) note(`${file}:${line}: ${message}`);
+    if (report.moreBadLines) note(`${file}: These lines are bad too: ${report.moreBadLines}.`);
+  }
+  throw new SetupError(`${file} has ${counted(report.badRows, "mistake")}. Nothing was imported.`);
+}
+
+async function importFile(file: string, options: ImportOptions): Promise<void> {
+  const bytes = readBytes(file);
+  const say = options.json && bytes.length < LARGE_FILE_BYTES ? (): void => {} : note;
+  say(`Reading ${file}…`);
+  const { rows, problems, warnings } = inFile(file, () => readRoster(bytes, options));
+  // The server still checks the rest of a bad file, so that one run names every bad row.
+  const dryRun = options.dryRun || problems.length > 0;
+  const input = { vo: options.vo, issuer: options.issuer, rows: await packRows(rows), dryRun };
+  const activity = `${dryRun ? "Checking" : "Importing"} ${counted(rows.length, "row")}`;
+  const answer = await withProgress(activity, say, invoke(options, "ImportMembers", input));
+  const report = {
+    ...answer,
+    warnings: [...warnings, ...answer.warnings],
+    badRows: problems.length + answer.badRows,
+    problems: byLine([...problems, ...answer.problems]),
+  };
+  if (report.badRows > 0) refuse(file, options, { ...report, changes: [], added: 0, changed: 0, unchanged: 0 });
+  showReport(options, report);
+  if (options.json) return;
+  const { added, changed, unchanged, changes } = report;
+  const cut = added + changed > changes.length ? ` The first ${changes.length} changes are shown.` : "";
+  const summary = `${added} added, ${changed} changed, ${unchanged} unchanged.${cut}`;
+  show(options, summary, () => (dryRun ? `${summary} This was a dry run: nothing was written.` : summary));
+}
+
+async function exportFile(options: InVo<{ issuer?: string; out?: string }>): Promise<void> {
+  const { vo, issuer, out } = options;
+  if (options.json) throw new SetupError("An export is CSV. For JSON, run guildhall members list --json.");
+  const csv = writeCsv(await allItems(options, "ListMembers", { vo, issuer }));
+  if (out === undefined) return void process.stdout.write(csv);
+  try {
+    // Without the mark, Excel reads UTF-8 as a code page.
+    writeFileSync(out, `\ufeff${csv}`, { mode: 0o600 });
+  } catch (error) {
+    throw new SetupError(`Cannot write ${out}: ${messageOf(error)}.`);
+  }
+}
+
+export function addMemberFileCommands(program: Command): void {
+  const members = program.commands.find((command) => command.name() === "members");
+  if (!members) throw new Error("The members command must be added first");
+  remoteInVo(
+    members,
+    "import <file>",
+    "add or change the members in a CSV, TSV, LDIF or grid-mapfile: all of them or none",
+    "members import people.csv --vo greatplains --issuer https://idp.north.example/idp --dry-run",
+  )
+    .option("--issuer <entity-id>", 'the issuer of rows that name none; "local" for accounts of this installation')
+    .option("--dry-run", "check the file and show what would change")
+    .addOption(new Option("--format <format>", "the format, if the content does not tell").choices(FORMATS))
+    .option("--encoding <name>", "the encoding, if not UTF-8, UTF-16 or windows-1252")
+    .addOption(new Option("--date-order <order>", "how to read a date such as 01/02/2030").choices(DATE_ORDERS))
+    .option("--id-from <name>", "the column or LDIF attribute that holds the ids")
+    .option("--scope <domain>", "add @domain to ids that have no scope")
+    .action(importFile);
+  remoteInVo(members, "export", "write the members as CSV", "members export --vo greatplains --out members.csv")
+    .option("--issuer <entity-id>", "only from this issuer")
+    .option("--out <file>", "write this file, marked as UTF-8 for spreadsheets, in place of standard output")
+    .action(exportFile);
+}
