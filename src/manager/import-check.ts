@@ -18,7 +18,7 @@ export interface Candidate {
   readonly spec: MemberSpec;
 }
 
-const BATCH_ROWS = 500;
+const BATCH_ROWS = 1000;
 const BATCH_NAMES = 5000;
 
 /** Pieces small enough that other requests are served between them. */
@@ -45,7 +45,9 @@ export async function checkRows(
   const lines = new Map<string, number>();
   const candidates: Candidate[] = [];
   for await (const batch of batchesOf(rows, (row) => row)) {
-    const valid = batch.flatMap((row) => noting(problems, row.line, () => ({ row, spec: checkRow(row, issuer) })) ?? []);
+    const valid = batch.flatMap(
+      (row) => noting(problems, row.line, () => ({ row, spec: checkRow(row, issuer) })) ?? [],
+    );
     const issuers = await MemberIssuers.load(
       context,
       valid.map(({ spec }) => spec),

@@ -22,7 +22,12 @@ const DELIMITERS = [",", ";", "\t", "|"];
 const LINES_SEARCHED = 100;
 const MAX_HEADER_LENGTH = 16_384;
 
-export const CSV_OPTIONS: Options = { record_delimiter: "\n", relax_column_count: true, relax_quotes: true, ltrim: true };
+export const CSV_OPTIONS: Options = {
+  record_delimiter: "\n",
+  relax_column_count: true,
+  relax_quotes: true,
+  ltrim: true,
+};
 
 export interface Header {
   readonly line: number;
@@ -31,7 +36,10 @@ export interface Header {
 }
 
 export function spelling(title: string): string {
-  return title.normalize("NFKC").toLowerCase().replace(/\([^()]*\)|[^\p{L}\p{N}]/gu, "");
+  return title
+    .normalize("NFKC")
+    .toLowerCase()
+    .replace(/\([^()]*\)|[^\p{L}\p{N}]/gu, "");
 }
 
 function columnOf(title: string, idFrom: string | undefined): Column | undefined {

@@ -18,7 +18,8 @@ function dayOf(date: string, order: DateOrder | undefined, written: string): Day
   const [a = "", b = "", c = ""] = parts.map((part, at) => String(named[at] || part.replace(/(st|nd|rd|th)$/, "")));
   if (parts.length !== 3 || !/^\d+$/.test(a + b + c)) return undefined;
   if (a.length === 4) return [a, b, c];
-  if (c.length !== 4) throw mistake(`The date ${quote(written)} is ambiguous. Write it with its century, as 2030-01-31.`);
+  if (c.length !== 4)
+    throw mistake(`The date ${quote(written)} is ambiguous. Write it with its century, as 2030-01-31.`);
   const dayFirst: Day = [c, b, a];
   const monthFirst: Day = [c, a, b];
   if (named[0]) return monthFirst;

@@ -59,7 +59,7 @@ export async function unpackRows(packed: string): Promise<RosterRow[]> {
     throw systemCode(error) === "ERR_BUFFER_TOO_LARGE" ? tooLarge() : malformed("must be gzip");
   });
   const rows: RosterRow[] = [];
-  for (let start = 0, pause = BYTES_PER_TURN; start < bytes.length; ) {
+  for (let start = 0, pause = BYTES_PER_TURN; start < bytes.length;) {
     const end = bytes.indexOf("\n", start) + 1 || bytes.length;
     if (rows.push(rowIn(bytes.subarray(start, end), rows.length)) > MAX_ROWS) throw tooLarge();
     start = end;

@@ -18,24 +18,33 @@ const ROUNDED = /^\d([.,]\d+)?E\+\d+$/i;
 const SUSPENDED = /^(suspended|disabled|inactive|locked|blocked|banned)$/i;
 const UNCLOSED = "A quotation mark in this row is not closed.";
 
-function recordsBelow(text: string, { line: headerLine, delimiter }: Header, problems: RowProblem[]): CsvRecord[] {
-  const records: CsvRecord[] = [];
-  let line = headerLine + 1;
-  const take = (cells: string[]): null => {
-    // A stray quotation mark swallows the rows up to the next one, and the parser then leaves it in the cell.
-    if (cells.some((cell) => cell.startsWith('"') && cell.includes("\n"))) problems.push({ line, message: UNCLOSED });
-    else records.push({ line, cells });
-    line += cells.join("").split("\n").length;
-    return null;
-  };
-  const body = text.slice(text.split("\n", headerLine).join("\n").length + 1);
+/** The records up to the first that cannot be read, and why it cannot. */
+function parsed(body: string, delimiter: string): { table: string[][]; failure?: string } {
+  const options = { ...CSV_OPTIONS, delimiter, max_record_size: MAX_RECORD_LENGTH };
   try {
-    parse(body, { ...CSV_OPTIONS, delimiter, max_record_size: MAX_RECORD_LENGTH, on_record: take });
+    return { table: parse(body, options) };
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
-    const cause = error.code === "CSV_MAX_RECORD_SIZE" ? "This row is too long, or has an open quotation." : UNCLOSED;
-    problems.push({ line, message: `${cause} The lines after it were not checked.` });
+    const to = Number(error.records);
+    return {
+      table: to > 0 ? parse(body, { ...options, to }) : [],
+      failure: error.code === "CSV_MAX_RECORD_SIZE" ? "This row is too long, or has an open quotation." : UNCLOSED,
+    };
   }
+}
+
+function recordsBelow(text: string, header: Header, problems: RowProblem[]): CsvRecord[] {
+  const { table, failure } = parsed(text.slice(text.split("\n", header.line).join("\n").length + 1), header.delimiter);
+  const records: CsvRecord[] = [];
+  let line = header.line + 1;
+  for (const cells of table) {
+    const long = cells.filter((cell) => cell.includes("\n"));
+    // A stray quotation mark swallows the rows up to the next one, and the parser then leaves it in the cell.
+    if (long.some((cell) => cell.startsWith('"'))) problems.push({ line, message: UNCLOSED });
+    else records.push({ line, cells });
+    line += long.length > 0 ? long.join("").split("\n").length : 1;
+  }
+  if (failure) problems.push({ line, message: `${failure} The lines after it were not checked.` });
   return records;
 }
 
@@ -80,12 +89,20 @@ export function readCsv(text: string, header: Header, { idFrom, dateOrder }: Ros
   const above = text.split("\n", header.line - 1).flatMap((line, index) => (line.includes("@") ? [index + 1] : []));
   warnings.push(...warningAt(above, "not read, being above the header."));
 
+  // Most rows of a file share their date.
+  const dates = new Map<string, string | null>();
+  const expiryOf = (written: string): string | null => {
+    const expiry = dates.get(written) ?? readExpiry(written, dateOrder);
+    dates.set(written, expiry);
+    return expiry;
+  };
   const comments: number[] = [];
   const unknownStatus: number[] = [];
   const records = recordsBelow(text, header, problems);
   for (const record of records) {
     const { line, cells } = record;
     const first = cells[0]?.trim() ?? "";
+    if (/^```\w*$/.test(first) && cells.length === 1) continue;
     if (cells.every((cell) => !cell.trim())) continue;
     if (header.titles.every((title, at) => title.trim() === cells[at]?.trim())) continue;
     if (/^#/.test(first) && !SHEET_ERROR.test(first) && (places.get("id") === 0 || cells.length === 1)) {
@@ -103,7 +120,7 @@ export function readCsv(text: string, header: Header, { idFrom, dateOrder }: Ros
     });
     if (!row) continue;
     const [expires, status] = [cell("expires"), cell("status")?.toLowerCase()];
-    if (expires) row.expires = noting(problems, line, () => readExpiry(expires, dateOrder));
+    if (expires) row.expires = noting(problems, line, () => expiryOf(expires));
     else if (status === "expired") problems.push({ line, message: "The status is expired. Give the date in expires." });
     if (status && !row.suspended && status !== "active" && status !== "expired") unknownStatus.push(line);
     rows.push(row);

@@ -19,7 +19,9 @@ const FQAN = /^(\/[^/=]+(\/|$)|\*$)/;
 
 /** Leaves the escapes that `parseDn` reads: bytes, and the signs that would otherwise end a value. */
 function unescaped(key: string): string {
-  return key.replace(/\\(x[0-9a-f]{2}|.)/gi, (escape, rest: string) => (/^(x..|[\\/+,=])$/i.test(rest) ? escape : rest));
+  return key.replace(/\\(x[0-9a-f]{2}|.)/gi, (escape, rest: string) =>
+    /^(x..|[\\/+,=])$/i.test(rest) ? escape : rest,
+  );
 }
 
 function mappingOf(text: string, line: number): Mapping {

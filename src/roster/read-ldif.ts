@@ -69,7 +69,10 @@ function valueOf({ line, name, mark, text }: Attribute): string {
 function personIn(entry: readonly Attribute[], line: number, idFrom: string | undefined): RosterRow | undefined {
   const all = (name: string): string[] => {
     const wanted = name.toLowerCase();
-    return entry.filter((each) => each.name === wanted).map(valueOf).filter(Boolean);
+    return entry
+      .filter((each) => each.name === wanted)
+      .map(valueOf)
+      .filter(Boolean);
   };
   const first = (name: string): string | undefined => all(name)[0];
   const change = first("changetype");
@@ -82,13 +85,15 @@ function personIn(entry: readonly Attribute[], line: number, idFrom: string | un
   if (!isPerson || classes.some((name) => /^computer$/i.test(name))) return undefined;
   if (!id) throw mistake(`This person has no ${names.join(" or ")}. Name the id's attribute with --id-from.`);
   if (other) throw mistake(`This person has several ids: ${quote(id)} and ${quote(other)}. Keep one.`);
+  if (id.includes("@") && /\s/.test(id)) throw mistake(`The id ${quote(id)} holds a space. Check where it is folded.`);
   const expires = first("schacExpiryDate");
   const locked =
     /^true$/i.test(first("nsAccountLock") ?? "") || (Number(first("userAccountControl")) & ACCOUNT_DISABLED) !== 0;
   return {
     line,
     id,
-    name: first("displayName") ?? first("cn"),
+    // To LDAP, a run of spaces is one.
+    name: (first("displayName") ?? first("cn"))?.replace(/ +/g, " "),
     email: first("mail"),
     expires: expires && readExpiry(expires),
     suspended: locked || undefined,

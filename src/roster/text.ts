@@ -25,7 +25,10 @@ function unmarkedUtf16(bytes: Buffer): string | undefined {
 function decoded(bytes: Buffer, encoding: string): string {
   if (!iconv.encodingExists(encoding)) throw mistake(`The encoding ${quote(encoding)} is unknown.`);
   // Files that were joined have marks inside, and DOS ends a file with Ctrl-Z.
-  const text = iconv.decode(bytes, encoding).replace(/\r\r?\n?/g, "\n").replace(/^\ufeff+/gm, "");
+  const text = iconv
+    .decode(bytes, encoding)
+    .replace(/\r\r?\n?/g, "\n")
+    .replace(/^\ufeff+/gm, "");
   return text.endsWith("\x1a") ? text.slice(0, -1) : text;
 }
 
@@ -67,6 +70,7 @@ export function rosterText(bytes: Buffer, named: string | undefined, warnings: s
   // In valid UTF-8 a replacement character is what the file says, and not a failure to decode.
   const exact = (encoding ?? "utf-8") === "utf-8" && isUtf8(bytes);
   const broken = find(text, exact ? /\0/ : /[\0\ufffd]/);
-  if (broken) throw mistake(`This line is not text in ${encoding ?? "utf-8"}. ${NAME_IT}`, broken.line);
-  return text;
+  if (!broken) return text;
+  const cause = exact ? "holds a NUL character" : `is not text in ${encoding ?? "utf-8"}`;
+  throw mistake(`This line ${cause}. ${NAME_IT}`, broken.line);
 }

@@ -2,7 +2,10 @@ import { stringify } from "csv-stringify/sync";
 import type { Member } from "../contracts/types.js";
 import { writeCell, writeList } from "./cells.js";
 
-type Exported = Pick<Member, "id" | "issuer" | "name" | "email" | "roles" | "groups" | "expires" | "status" | "unlisted">;
+type Exported = Pick<
+  Member,
+  "id" | "issuer" | "name" | "email" | "roles" | "groups" | "expires" | "status" | "unlisted"
+>;
 
 const COLUMNS: Record<string, (member: Exported) => string | undefined> = {
   id: ({ id }) => id,

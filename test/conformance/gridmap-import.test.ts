@@ -46,7 +46,9 @@ withData("importing public grid-mapfiles and LDIF", "gridmap", () => {
     expect(accountsOf("globus/grid-mapfile")).to.deep.equal(ACCOUNTS);
     expect(accountsOf("globus/grid-mapfile", dnId(PEOPLE))).to.deep.equal([]);
     expect(accountsOf("globus/gridmap.blank_line")).to.include("jdoe");
-    expect(accountsOf("globus/gridmap.long_line").slice(3)).to.deep.equal(Array.from({ length: 1000 }, (_, n) => `jd${n + 1}`));
+    expect(accountsOf("globus/gridmap.long_line").slice(3)).to.deep.equal(
+      Array.from({ length: 1000 }, (_, n) => `jd${n + 1}`),
+    );
     expect(accountsOf("globus/gridmap.multiple_lines")).to.deep.equal(["jdoe"]);
     expect(accountsOf("jglobus/escaped-quotes.gridmap", dnId('/O=myCA/CN="Foo Bar"'))).to.deep.equal(["account"]);
     for (const account of ACCOUNTS) {
@@ -56,7 +58,11 @@ withData("importing public grid-mapfiles and LDIF", "gridmap", () => {
   });
 
   it("reads LCMAPS's patterns and pools", () => {
-    expect(mappings("argus/grid-mapfile").at(-1)).to.deep.include({ kind: "fqan", key: "/cms/*/Role=*", accounts: [".cms"] });
+    expect(mappings("argus/grid-mapfile").at(-1)).to.deep.include({
+      kind: "fqan",
+      key: "/cms/*/Role=*",
+      accounts: [".cms"],
+    });
   });
 
   it("takes the first of several values, no empty one, and no password", () => {

@@ -20,7 +20,8 @@ describe("importing members", () => {
       rows: await packRows(rows.map((row, index) => ({ line: index + 2, ...row }))),
       ...more,
     });
-  const many = (name: string, length: number) => Array.from({ length }, (_, n) => ({ id: `${name}${n}@north.example` }));
+  const many = (name: string, length: number) =>
+    Array.from({ length }, (_, n) => ({ id: `${name}${n}@north.example` }));
   const found = async (search: string) => (await t.operator.invoke("ListMembers", { vo: t.vo, search })).items;
   const lastRecord = async () =>
     (await t.operator.invoke("ListAuditRecords", { vo: t.vo, action: "ImportMembers" })).items[0]!;
@@ -39,7 +40,7 @@ describe("importing members", () => {
 
   it("writes nothing if a row is bad, and names them all", async () => {
     const report = await send([
-      ...many("none", 600),
+      ...many("none", 1100),
       { id: "none0@north.example" },
       { id: "" },
       { id: "a", email: "nowhere" },
@@ -48,11 +49,13 @@ describe("importing members", () => {
       { id: "d", expires: "soon" },
       ...many("role", 300).map((row) => ({ ...row, roles: ["absent"] })),
     ]);
-    expect(report).to.deep.include({ imported: false, added: 0, badRows: 306, moreBadLines: "802-907", changes: [] });
-    ["line 2 already", "id is missing", "e-mail address", "control", "not trusted", "date", "no role"].forEach((text, n) => {
-      expect(report.problems[n]!.line).to.equal(602 + n);
-      expect(report.problems[n]!.message).to.include(text);
-    });
+    expect(report).to.deep.include({ imported: false, added: 0, badRows: 306, moreBadLines: "1302-1407", changes: [] });
+    ["line 2 already", "id is missing", "e-mail address", "control", "not trusted", "date", "no role"].forEach(
+      (text, n) => {
+        expect(report.problems[n]!.line).to.equal(1102 + n);
+        expect(report.problems[n]!.message).to.include(text);
+      },
+    );
     expect(await found("none")).to.deep.equal([]);
     expect(await lastRecord()).to.include({ outcome: "deny" });
   });
@@ -64,14 +67,21 @@ describe("importing members", () => {
     const { warnings } = await send([{ id: ADA, name: "Ada" }, { id: MAX }]);
     expect(warnings.join()).to.include("Line 2: the member stays suspended");
     await send([ADA, "locked@north.example"].map((id) => ({ id, suspended: true })));
-    expect((await found(ADA))[0]).to.deep.include({ name: "Ada", suspended: "Laptop stolen", roles: ["researcher"], expires });
+    expect((await found(ADA))[0]).to.deep.include({
+      name: "Ada",
+      suspended: "Laptop stolen",
+      roles: ["researcher"],
+      expires,
+    });
     expect((await found(MAX))[0]).to.include({ manager: true });
     expect((await found("locked"))[0]).to.include({ status: "suspended" });
   });
 
   it("knows two spellings of one distinguished name", async () => {
     await t.operator.invoke("TrustIssuer", { vo: t.vo, entityId: "grid", authorities: [makeCa("CN=CA").certificate] });
-    const { problems } = await send([{ id: "/O=Grid/CN=Kim" }, { id: "CN=Kim, O=Grid" }, { id: "kim" }], { issuer: "grid" });
+    const { problems } = await send([{ id: "/O=Grid/CN=Kim" }, { id: "CN=Kim, O=Grid" }, { id: "kim" }], {
+      issuer: "grid",
+    });
     expect(problems.map(({ line }) => line)).to.deep.equal([3, 4]);
   });
 
@@ -92,13 +102,21 @@ describe("importing members", () => {
     const file = filesIn({ "a.csv": "id;roles;expires\ngood;;\nb;absent;\nc;;01/02/2030\n" })("a.csv");
     const { status, stderr } = await command("import", file, "--issuer", "local");
     expect(status).to.equal(2);
-    expect(stderr).to.match(/Checking 3 rows[^]*a.csv:3: There is no role[^]*a.csv:4: .*ambiguous[^]*Nothing was imported/);
+    expect(stderr).to.match(
+      /Checking 3 rows[^]*a.csv:3: There is no role[^]*a.csv:4: .*ambiguous[^]*Nothing was imported/,
+    );
     expect(await found("good")).to.deep.equal([]);
   });
 
   it("exports a file that imports again unchanged", async () => {
     const expires = new Date("2040-01-01T10:00:00.123Z");
-    await t.operator.invoke("UpdateMember", { vo: t.vo, id: BO, name: '=HYPERLINK("x")', groups: ["a,b", "c/d"], expires });
+    await t.operator.invoke("UpdateMember", {
+      vo: t.vo,
+      id: BO,
+      name: '=HYPERLINK("x")',
+      groups: ["a,b", "c/d"],
+      expires,
+    });
     const file = filesIn({})("out.csv");
     expect((await command("export", "--out", file)).status).to.equal(0);
     const report = (await command("import", file, "--json")).json();

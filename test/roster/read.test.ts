@@ -18,7 +18,13 @@ const badLines = (file: string) => read(file).problems.map(({ line }) => line);
 describe("reading CSV", () => {
   const CSV = "id,name,email,roles,expires\nzoe@n.example,Zoë O’Neil,z@n.example,a|b,2030-01-31\nbo@n.example,Bo,,,\n";
   const PEOPLE = [
-    { id: "zoe@n.example", name: "Zoë O’Neil", email: "z@n.example", roles: ["a", "b"], expires: "2030-01-31T00:00:00.000Z" },
+    {
+      id: "zoe@n.example",
+      name: "Zoë O’Neil",
+      email: "z@n.example",
+      roles: ["a", "b"],
+      expires: "2030-01-31T00:00:00.000Z",
+    },
     { id: "bo@n.example", name: "Bo", roles: [] },
   ];
   for (const [how, file] of Object.entries({
@@ -47,10 +53,17 @@ describe("reading CSV", () => {
   });
 
   it("names each bad row by the line where it starts", () => {
-    const rows = ['a,"two\nlines",', "b,Lovelace, Ada,2030-01-31", "c,,01/02/2030", "1.2E+11,,", "d,#REF!,", "Total,4,"];
-    expect(badLines(["Title", "id,name,expires", ...rows, "Made on Monday", 'e,"open,', "f,,"].join("\r\n"))).to.deep.equal(
-      [5, 6, 7, 8, 9, 10, 11],
-    );
+    const rows = [
+      'a,"two\nlines",',
+      "b,Lovelace, Ada,2030-01-31",
+      "c,,01/02/2030",
+      "1.2E+11,,",
+      "d,#REF!,",
+      "Total,4,",
+    ];
+    expect(
+      badLines(["Title", "id,name,expires", ...rows, "Made on Monday", 'e,"open,', "f,,"].join("\r\n")),
+    ).to.deep.equal([5, 6, 7, 8, 9, 10, 11]);
     expect(badLines('id,note\na,"open\nb,"shut"\n')).to.deep.equal([2]);
     expect(badLines("id,name,expires\na@n.example,Cut of")).to.deep.equal([2]);
   });
@@ -59,12 +72,21 @@ describe("reading CSV", () => {
     expect(() => read("a@n.example,Ada\n")).to.throw("No header");
     expect(() => read("name,email\nAda,a@n.example\n")).to.throw("--id-from");
     expect(() => read("id,mail,e-mail address\n")).to.throw("could be the column email");
-    expect(people("E-mail\na@n.example", { idFrom: "email" })).to.deep.equal([{ id: "a@n.example", email: "a@n.example" }]);
+    expect(people("E-mail\na@n.example", { idFrom: "email" })).to.deep.equal([
+      { id: "a@n.example", email: "a@n.example" },
+    ]);
     expect(read("id,expirs\na,b\n").warnings).to.deep.equal(['These columns are not read: "expirs".']);
   });
 
   it("reads dates that have one meaning, and no others", () => {
-    for (const text of ["2030/1/31", "31.01.2030", "1/31/2030 12:00 AM", "31-Jan-2030", "January 31st, 2030", "20300131"])
+    for (const text of [
+      "2030/1/31",
+      "31.01.2030",
+      "1/31/2030 12:00 AM",
+      "31-Jan-2030",
+      "January 31st, 2030",
+      "20300131",
+    ])
       expect(readExpiry(text), text).to.equal("2030-01-31T00:00:00.000Z");
     expect(readExpiry("2030-01-31 14:30+0200")).to.equal("2030-01-31T12:30:00.000Z");
     expect(readExpiry("01/02/2030", "dmy")).to.equal("2030-02-01T00:00:00.000Z");
@@ -72,7 +94,8 @@ describe("reading CSV", () => {
     expect(() => readExpiry("01/02/2030")).to.throw("ambiguous. Write 2030-02-01 or 2030-01-02");
     expect(() => readExpiry("31/01/30")).to.throw("century");
     expect(() => readExpiry("47514")).to.throw("day number");
-    for (const text of ["2030-02-30", "2030-13-01", "soon", "2030"]) expect(() => readExpiry(text)).to.throw("not a date");
+    for (const text of ["2030-02-30", "2030-13-01", "soon", "2030"])
+      expect(() => readExpiry(text)).to.throw("not a date");
   });
 });
 
@@ -85,6 +108,11 @@ dn: uid=bo\nUID: bo\nmail:\nnsAccountLock: TRUE\nschacExpiryDate: 20300131120000
       { id: "zoe@n.example", name: "Zoë" },
       { id: "bo@n.example", expires: "2030-01-31T12:00:00.000Z", suspended: true },
     ]);
+  });
+
+  it("is not misled by spaces before a fold", () => {
+    expect(people("dn: a \nuid: a \ncn: Bo \n  Long \n")).to.deep.equal([{ id: "a", name: "Bo Long" }]);
+    expect(badLines("dn: a\nuid: a@ \n n.example\n")).to.deep.equal([1]);
   });
 
   it("names each bad entry, and quotes no password", () => {
