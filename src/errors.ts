@@ -85,6 +85,8 @@ export const FAULTS = {
   "member-suspended": { meaning: "The member, or another identity of the same principal, is suspended." },
   "member-expired": { meaning: "The membership has expired." },
   "vo-ended": { meaning: "The operative VO has ended." },
+  "usage-policy-unaccepted": { meaning: "The member has yet to accept the VO's usage policy, or to do so again." },
+  "member-banned": { meaning: "The service's provider has banned the caller." },
   "service-suspended": { meaning: "The service is suspended." },
   "no-policy": { meaning: "No policy is attached at the service or the operation." },
   "policy-denied": { meaning: "The call meets no alternative of the effective policy." },

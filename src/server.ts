@@ -17,19 +17,23 @@ import { directoryAccount } from "./manager/directory-accounts.js";
 import { GROUPS } from "./manager/groups.js";
 import { FEED_CREDENTIALS } from "./manager/feed-credentials.js";
 import { NOTIFICATIONS } from "./manager/notifications.js";
+import { deliverMail, MAIL_QUEUE } from "./manager/mail.js";
 import { SERVICE_TOKENS } from "./manager/service-tokens.js";
 import { SUBSCRIPTIONS } from "./manager/subscriptions.js";
 import { type OperatorToken, operatorToken } from "./manager/token-service.js";
 import { chores } from "./manager/upkeep.js";
 import { ENTITLEMENTS, ROLES, VOS } from "./manager/vo.js";
+import { Mailer } from "./net/mailer.js";
 import { ATTACHMENTS } from "./policy/attachments.js";
 import { POLICY_VERSIONS } from "./policy/history.js";
 import { DELEGATIONS, EXCLUSIONS, ROLE_AUTHORITIES } from "./registry/grant-rules.js";
 import { GRANTS } from "./registry/grants.js";
+import { JOINING_TABLES } from "./registry/joining.js";
 import { MEMBERS } from "./registry/members.js";
 import { SERVICES } from "./registry/services.js";
 import type { Settings } from "./settings/definitions.js";
 import { type Exposure, listenerOf } from "./settings/exposure.js";
+import { mailOf } from "./settings/mail.js";
 import { Database } from "./store/database.js";
 import { Jobs, type Queue } from "./store/jobs.js";
 import { SecretBox } from "./store/secret-box.js";
@@ -52,6 +56,7 @@ const TABLES = [
   DELEGATIONS,
   EXCLUSIONS,
   ROLE_AUTHORITIES,
+  ...JOINING_TABLES,
   SERVICES,
   ATTACHMENTS,
   POLICY_VERSIONS,
@@ -64,6 +69,7 @@ const TABLES = [
   SUBSCRIPTIONS,
 ];
 const QUEUES: Queue<object>[] = [NOTIFICATIONS];
+const QUEUES: Queue<object>[] = [MAIL_QUEUE];
 const DRAIN_MS = 10_000;
 
 export function createLogger({ logLevel }: Settings): Logger {
@@ -100,6 +106,8 @@ export class Server {
     const box = new SecretBox(config.secret);
     const site = new Site(exposure.publicUrl);
     const limits = limitsOf(settings);
+    const mail = mailOf(settings);
+    const mailer = mail && new Mailer(mail);
     const database = await Database.open(config.databaseUrl, TABLES, (error) =>
       logger.warn({ reason: messageOf(error) }, "A database connection was lost."),
     );
@@ -115,7 +123,18 @@ export class Server {
       const decider = new Decider(database, a4c.audit, metrics.observe);
       const tokenLifetimeMs = settings.tokenLifetime * 1000;
       const jobs = await Jobs.open(config.databaseUrl, database, QUEUES, (message) => logger.warn(message));
-      const installation: Installation = { site, limits, tokenLifetimeMs, database, box, a4c, decider, courier, jobs };
+      const installation: Installation = {
+        site,
+        limits,
+        tokenLifetimeMs,
+        database,
+        box,
+        a4c,
+        decider,
+        courier,
+        jobs,
+        mailer,
+      };
       return new Server(config, installation, metrics, logger);
     } catch (error) {
       await database.close();
@@ -136,6 +155,7 @@ export class Server {
       throw new SetupError(`Cannot listen on port ${port} of ${host}: ${cause}.`);
     }
     await installation.jobs.work(NOTIFICATIONS, (notice) => deliver(installation, notice));
+    await deliverMail(installation, (message) => logger.warn(message));
     this.stopListening = async () => {
       // A connection that finishes its call would otherwise be kept alive, and hold up the end.
       const idle = setInterval(() => app.server.closeIdleConnections(), 50);
@@ -159,6 +179,7 @@ export class Server {
   async close(): Promise<void> {
     await this.stopListening?.();
     await this.installation.jobs.close();
+    this.installation.mailer?.close();
     await this.installation.a4c.audit.idle();
     await this.installation.database.close();
   }

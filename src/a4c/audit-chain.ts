@@ -37,7 +37,12 @@ export interface AuditRow {
   salt: string;
   facts_hash: string;
   hash: string;
+  /** Our signature on what is left of the facts, once a person has been erased from them. */
+  erasure?: string | null;
 }
+
+type Hashed = Pick<AuditRow, "salt" | "actor_issuer" | "actor_id" | "target" | "reason" | "facts">;
+type Erasable = Hashed & Pick<AuditRow, "id" | "facts_hash" | "erasure">;
 
 export interface ChainHead {
   readonly vo_id: string;
@@ -54,8 +59,22 @@ function digest(values: readonly unknown[]): string {
   return hash("sha256", JSON.stringify(values), "base64");
 }
 
-export function factsHash(row: Omit<AuditRow, "facts_hash" | "hash">): string {
+export function factsHash(row: Hashed): string {
   return digest([row.salt, row.actor_issuer, row.actor_id, row.target, row.reason, row.facts]);
+}
+
+function erasureBytes(row: Erasable): Buffer {
+  return Buffer.from(JSON.stringify({ erased: row.id, from: row.facts_hash, to: factsHash(row) }));
+}
+
+export function erasureOf(row: Erasable, key: KeyObject): string {
+  return sign(null, erasureBytes(row), key).toString("base64");
+}
+
+/** Whether the facts are those that were chained, or what we left of them. */
+export function hasTrueFacts(row: Erasable, key: KeyObject): boolean {
+  if (!row.erasure) return row.facts_hash === factsHash(row);
+  return verify(null, erasureBytes(row), key, Buffer.from(row.erasure, "base64"));
 }
 
 export function linkHash(previous: string, row: Omit<AuditRow, "hash">): string {

@@ -1,6 +1,6 @@
 import type { Input } from "../contracts/index.js";
-import { DEFAULT_PAGE_SIZE, type Page } from "../contracts/operation.js";
-import type { AuditRecord } from "../contracts/types.js";
+import { DEFAULT_PAGE_SIZE, type Page, type Paging } from "../contracts/operation.js";
+import type { AuditRecord, Identity } from "../contracts/types.js";
 import type { Db } from "../store/database.js";
 import { badCursor, mapPage, toPage } from "../store/table.js";
 import type { AuditRow } from "./audit-chain.js";
@@ -52,6 +52,47 @@ export async function searchAudit(db: Db, voId: string, filter: Input<"ListAudit
     toPage(rows, limit, ({ position }) => position),
     toRecord,
   );
+}
+
+const BY_THEM = "(actor_id, actor_issuer) IN (SELECT * FROM unnest($2::text[], $3::text[]))";
+
+const columnsOf = (identities: readonly Identity[]): string[][] => [
+  identities.map(({ id }) => id),
+  identities.map(({ issuer }) => issuer),
+];
+
+/** What a person did and what was done to them, the newest first. */
+export async function recordsAbout(
+  db: Db,
+  voId: string,
+  identities: readonly Identity[],
+  { limit = DEFAULT_PAGE_SIZE, after }: Paging,
+): Promise<Page<AuditRecord>> {
+  if (after !== undefined && !/^\d{1,18}$/.test(after)) throw badCursor();
+  const rows = await db.query<StoredAuditRow[]>(
+    `SELECT * FROM audit_record WHERE vo_id = $1 AND (${BY_THEM} OR (kind <> 'call' AND target = ANY($2)))
+     AND ($4::bigint IS NULL OR position < $4) ORDER BY position DESC LIMIT ${limit + 1}`,
+    [voId, ...columnsOf(identities), after ?? null],
+  );
+  return mapPage(
+    toPage(rows, limit, ({ position }) => position),
+    toRecord,
+  );
+}
+
+/** Whether a person has made any change but those in `except`. */
+export async function hasChanged(
+  db: Db,
+  voId: string,
+  identities: readonly Identity[],
+  except: readonly string[],
+): Promise<boolean> {
+  const rows = await db.query<unknown[]>(
+    `SELECT FROM audit_record WHERE vo_id = $1 AND ${BY_THEM} AND kind = 'change' AND outcome = 'permit'
+     AND action <> ALL($4) LIMIT 1`,
+    [voId, ...columnsOf(identities), except],
+  );
+  return rows.length > 0;
 }
 
 /** Without `voId`, in any VO. */

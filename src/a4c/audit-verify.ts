@@ -6,7 +6,7 @@ import {
   type ChainHead,
   type Checkpoint,
   emptyChain,
-  factsHash,
+  hasTrueFacts,
   isSigned,
   linkHash,
 } from "./audit-chain.js";
@@ -30,9 +30,9 @@ async function* rowsInOrder(db: Db, voId: string | undefined): AsyncGenerator<Au
   }
 }
 
-function problemOf(row: AuditRow, head: ChainHead): string | undefined {
+function problemOf(row: AuditRow, head: ChainHead, key: KeyObject): string | undefined {
   if (row.sequence !== head.sequence + 1) return `Records are missing, repeated or out of order before ${row.id}.`;
-  const intact = row.facts_hash === factsHash(row) && row.hash === linkHash(head.hash, row);
+  const intact = hasTrueFacts(row, key) && row.hash === linkHash(head.hash, row);
   return intact ? undefined : `The record ${row.id} was altered.`;
 }
 
@@ -43,7 +43,7 @@ export async function verifyAudit(db: Db, key: KeyObject, voId: string | undefin
   const problems: string[] = [];
   let records = 0;
   for await (const row of rowsInOrder(db, voId)) {
-    const problem = problemOf(row, heads.get(chainOf(row)) ?? emptyChain(row.vo_id, row.writer));
+    const problem = problemOf(row, heads.get(chainOf(row)) ?? emptyChain(row.vo_id, row.writer), key);
     if (problem && problems.length < MAX_PROBLEMS) problems.push(problem);
     heads.set(chainOf(row), row);
     records++;

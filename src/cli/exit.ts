@@ -18,6 +18,8 @@ const DENIALS: readonly FaultCode[] = [
   "member-suspended",
   "member-expired",
   "vo-ended",
+  "usage-policy-unaccepted",
+  "member-banned",
   "service-suspended",
   "no-policy",
   "policy-denied",

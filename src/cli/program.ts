@@ -10,6 +10,7 @@ import { addLoginCommands } from "./commands/login.js";
 import { addMemberFileCommands } from "./commands/member-files.js";
 import { addMemberCommands } from "./commands/members.js";
 import { addOperativeCommands } from "./commands/operative.js";
+import { addMembershipCommands } from "./commands/membership.js";
 import { addExplainCommand } from "./commands/policy-questions.js";
 import { addPolicyCommands } from "./commands/policy.js";
 import { addEntitlementCommands, addRoleCommands } from "./commands/roles.js";
@@ -28,6 +29,7 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
     addVoCommands,
     addMemberCommands,
     addMemberFileCommands,
+    addMembershipCommands,
     addRoleCommands,
     addEntitlementCommands,
     addGrantCommands,

@@ -144,6 +144,11 @@ export const VO_FILE = map({
   allowedEndpoints: many(map({ url: text, provider: text.optional(), networks: many(text) })),
   services: many(service),
   policies: many(policy),
+  applications: flag.optional(),
+  membershipDays: whole.nullish(),
+  warningDays: whole.nullish(),
+  graceDays: whole.nullish(),
+  acceptanceDays: whole.nullish(),
 });
 
 export type LoginEntry = z.infer<typeof login>;

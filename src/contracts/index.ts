@@ -4,6 +4,7 @@ import { boolean, complex, dateTime, embeddedXml, integer, list, optional, strin
 import { GRANT_OPERATIONS } from "./grants.js";
 import { FEED_OPERATIONS } from "./feeds.js";
 import { IMPORT_OPERATIONS } from "./import.js";
+import { JOINING_OPERATIONS } from "./joining.js";
 import { change, flag, type ManagementOperation, page, PAGING, read, Report } from "./operation.js";
 import { OPERATIVE_OPERATIONS } from "./operative.js";
 import { POLICY_OPERATIONS as policy } from "./policy.js";
@@ -38,6 +39,7 @@ const registry = {
 const manager = {
   ...GRANT_OPERATIONS,
   ...OPERATIVE_OPERATIONS,
+  ...JOINING_OPERATIONS,
   WhoAmI: read(
     "authenticated",
     "Gives the caller's identity and, with a VO, their membership.",

@@ -149,9 +149,11 @@ export const AdmissionSpec = complex("AdmissionSpec", {
 });
 export type AdmissionSpec = Infer<typeof AdmissionSpec>;
 
+export const Email = token("Email", 254, { pattern: "[^@ ]+@[^@ ]+", expected: "an e-mail address" });
+
 export const PROFILE = {
   name: clearable(Label),
-  email: clearable(token("Email", 254, { pattern: "[^@ ]+@[^@ ]+", expected: "an e-mail address" })),
+  email: clearable(Email),
 };
 
 export const MEMBER_SETTINGS = {
@@ -189,6 +191,15 @@ export const Member = complex("Member", {
   status: Status,
   suspended: optional(Reason),
   created: dateTime,
+  suspendedBy: optional(Id),
+  suspendedByIssuer: optional(Uri),
+  /** For a further identity: the member whose rights and expiry it has. */
+  linkedTo: optional(Id),
+  linkedToIssuer: optional(Uri),
+  acceptedVersion: optional(integer()),
+  acceptedAt: optional(dateTime),
+  /** They cannot act until they accept the usage policy. */
+  mustAccept: flag,
 });
 export type Member = Infer<typeof Member>;
 
@@ -275,6 +286,14 @@ export const AllowedEndpoint = complex("AllowedEndpoint", {
 });
 export type AllowedEndpoint = Infer<typeof AllowedEndpoint>;
 
+export const MEMBERSHIP_RULES = {
+  applications: flag,
+  membershipDays: clearable(integer(1, 36_500)),
+  warningDays: clearable(integer(0, 365)),
+  graceDays: clearable(integer(0, 365)),
+  acceptanceDays: clearable(integer(1, 36_500)),
+};
+
 export const VO_CONTENT = {
   description: clearable(Reason),
   issuers: optional(list("issuer", IssuerSpec)),
@@ -289,6 +308,7 @@ export const VO_CONTENT = {
   allowedEndpoints: optional(list("allowedEndpoint", AllowedEndpoint)),
   services: optional(list("serviceSpec", ServiceSpec)),
   policies: optional(list("policy", PolicySpec)),
+  ...MEMBERSHIP_RULES,
 };
 
 export const VoDocument = complex("VoDocument", { vo: Name, ...VO_CONTENT });

@@ -7,6 +7,7 @@ import { inNetworks, LOOPBACK } from "../net/endpoint-rule.js";
 import type { Exposure } from "../settings/exposure.js";
 import { addDocumentRoutes } from "./document-routes.js";
 import { addFeedRoutes } from "./feed-routes.js";
+import { addJoinRoute } from "./join-route.js";
 import type { Metrics } from "./metrics.js";
 import { addSoapRoutes } from "./soap-routes.js";
 
@@ -68,6 +69,7 @@ export function createApp({ installation, userAgent, metrics, exposure, logger }
     reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
   );
   addDocumentRoutes(app, installation);
+  addJoinRoute(app, installation.site);
   void app.register((scope, _options, done) => {
     addSoapRoutes(scope, installation, userAgent, metrics, exposure);
     addFeedRoutes(scope, installation, exposure);

@@ -4,7 +4,7 @@ import type { Identity, PolicySpec, VoDocument } from "../contracts/types.js";
 import { atField, GuildhallError, placed } from "../errors.js";
 import { allAttachments } from "../policy/attachments.js";
 import { formatNode, isStore, parseNode } from "../policy/node.js";
-import { allMembers } from "../registry/members.js";
+import { allMembers, type MemberRow } from "../registry/members.js";
 import { allServices, type ServiceRow } from "../registry/services.js";
 import {
   allowEntryName,
@@ -30,6 +30,10 @@ import { allEntitlements, allRoles, roleGraph, VOS } from "./vo.js";
 import { putVo, VO_DEFAULTS } from "./vos.js";
 
 export async function each<T>(items: readonly T[], field: string, work: (item: T) => Promise<unknown>): Promise<void> {
+/** A link needs proof of both identities, so a document neither makes one nor ends one. */
+const isListed = ({ linkedTo }: MemberRow): boolean => linkedTo === null;
+
+async function each<T>(items: readonly T[], field: string, work: (item: T) => Promise<unknown>): Promise<void> {
   for (const [index, item] of items.entries()) {
     await work(item).catch((error: unknown) => {
       throw placed(`${field}[${index}]`, error);
@@ -121,7 +125,7 @@ async function apply(context: ChangeContext, document: VoDocument): Promise<void
     for (const entry of caller.operator ? unlisted.endpoints(await allowListOf(db, vo.id)) : []) {
       await dropAllowedEndpoint(context, entry);
     }
-    await dropMembers(context, unlistedMembers(await allMembers(db, vo.id)));
+    await dropMembers(context, unlistedMembers((await allMembers(db, vo.id)).filter(isListed)));
     await dropRoles(
       context,
       unlisted.roles(await allRoles(db, vo.id)).map(({ name }) => name),
@@ -160,7 +164,7 @@ export const documentHandlers: Handlers<"ApplyVo" | "ExportVo"> = {
         metadata: (await allSources(db, vo.id)).map(toMetadataSpec),
         roles: (await allRoles(db, vo.id)).map(toRoleSpec),
         entitlements: (await allEntitlements(db, vo.id)).map(toEntitlementSpec),
-        members: (await allMembers(db, vo.id)).map(toMemberSpec),
+        members: (await allMembers(db, vo.id)).filter(isListed).map(toMemberSpec),
         allowedEndpoints: (await allowListOf(db, vo.id)).map(toAllowedEndpoint),
         services: (await allServices(db, vo.id)).map(toServiceSpec),
         policies: (await allAttachments(db, vo.id)).map(toPolicySpec),

@@ -7,6 +7,7 @@ import { GuildhallError, quote } from "../errors.js";
 import type { Obligations } from "../policy/decide.js";
 import { attachedPolicies } from "../policy/effective.js";
 import type { Persona } from "../policy/facts.js";
+import { requireNotBanned } from "../registry/bans.js";
 import type { MemberRow } from "../registry/members.js";
 import { serviceFact, type ServiceRow } from "../registry/services.js";
 import type { Attributes } from "../saml/assertion.js";
@@ -144,6 +145,10 @@ export async function authorize(installation: Installation, decision: Decision, 
   const { caller, participant, holdings, operative } = await admitCaller(installation, decision, call, venue);
 
   const service = await activeService(decision, call.vo, call.service);
+  const service = await serviceFact(facts, vo.id, call.service);
+  if (!service) throw notFound("service", call.service);
+  requireActive(service, now);
+  await requireNotBanned(facts, vo.id, service.provider, [caller.identity, ...caller.linked, ...others]);
   const operation = operationOf(call.operation, service.operations ?? undefined);
   decision.target = `${service.name}/${operation.name}`;
 

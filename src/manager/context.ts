@@ -5,6 +5,7 @@ import type { Input, OperationName, OPERATIONS, Result } from "../contracts/inde
 import type { Report } from "../contracts/operation.js";
 import type { Site } from "../contracts/site.js";
 import type { Limits } from "../limits.js";
+import type { Mailer } from "../net/mailer.js";
 import type { MemberRow } from "../registry/members.js";
 import type { Database, Db, Transaction } from "../store/database.js";
 import type { Jobs } from "../store/jobs.js";
@@ -25,6 +26,7 @@ export interface Installation {
   readonly decider: Decider;
   readonly courier: Courier;
   readonly jobs: Jobs;
+  readonly mailer: Mailer | undefined;
 }
 
 export interface Caller extends Authenticated {

@@ -23,6 +23,7 @@ import { groupHandlers } from "./groups.js";
 import { feedHandlers } from "./feed-credentials.js";
 import { importHandlers } from "./import.js";
 import { issuerHandlers } from "./issuers.js";
+import { joiningHandlers } from "./joining.js";
 import { keyHandlers } from "./keys.js";
 import { memberHandlers } from "./members.js";
 import { type Fetched, metadataHandlers } from "./metadata.js";
@@ -63,6 +64,7 @@ export const HANDLERS: Handlers<OperationName> = {
   ...grantHandlers,
   ...memberHandlers,
   ...importHandlers,
+  ...joiningHandlers,
   ...allowListHandlers,
   ...serviceHandlers,
   ...policyHandlers,

@@ -2,23 +2,16 @@ import { isDeepStrictEqual } from "node:util";
 import type { Identity, Member, MemberSpec } from "../contracts/types.js";
 import { atField, GuildhallError, quote } from "../errors.js";
 import { groupName } from "../policy/assertions/who.js";
-import {
-  memberFact,
-  type MemberRow,
-  membersWithIds,
-  removeMembers,
-  saveMembers,
-  searchMembers,
-} from "../registry/members.js";
-import { statusOf } from "../registry/standing.js";
-import { mapPage } from "../store/table.js";
+import { finderIn, identityIn, linkedAmong, linkedRows, sameIdentity } from "../registry/links.js";
+import { type MemberRow, membersWithIds, removeMembers, saveMembers, searchMembers } from "../registry/members.js";
+import { actingRow, hasAccepted, statusOf, type Terms } from "../registry/standing.js";
 import { dnId } from "../x509/dn.js";
 import { refuseRepeats, settingsIn, sorted, withoutBlanks } from "./change-log.js";
 import type { ChangeContext, Handlers, ReadContext } from "./context.js";
 import { endGrantsOf, noteDirectGrants } from "./direct-grants.js";
 import { checkExist } from "./graphs.js";
 import { guessIssuer, issuerName, MemberIssuers } from "./member-issuers.js";
-import { unlistedMember } from "./membership.js";
+import { rowsOfCaller, unlistedMember } from "./membership.js";
 import { denied, notFound } from "./permissions.js";
 import { entitlementGraph, roleGraph, VOS } from "./vo.js";
 
@@ -26,7 +19,7 @@ type Settings = Pick<
   MemberRow,
   "name" | "email" | "roles" | "groups" | "entitlements" | "manager" | "providers" | "expires"
 >;
-type MemberName = { id: string; issuer?: string };
+export type MemberName = { id: string; issuer?: string };
 
 const DEFAULTS: Settings = {
   name: null,
@@ -39,6 +32,7 @@ const DEFAULTS: Settings = {
   expires: null,
 };
 const COMPARED = ["issuer", ...Object.keys(DEFAULTS), "suspended", "unlisted"];
+const HELD = ["roles", "groups", "entitlements", "manager", "expires"] as const;
 export const NO_REASON = "No reason given";
 
 export function toMemberSpec(row: MemberRow): MemberSpec {
@@ -46,9 +40,43 @@ export function toMemberSpec(row: MemberRow): MemberSpec {
   return { id, issuer, ...withoutBlanks({ ...settingsIn(row, DEFAULTS), suspended, unlisted }) };
 }
 
-function toMember(row: MemberRow, now: number): Member {
-  const { voId, name, email, expires, suspended, ...always } = row;
-  return { ...always, status: statusOf(row, now), ...withoutBlanks({ name, email, expires, suspended }) };
+export function toMember(stored: MemberRow, terms: Terms, now: number, linked: readonly MemberRow[]): Member {
+  const row = actingRow(stored, linked) ?? stored;
+  const {
+    voId,
+    links,
+    name,
+    email,
+    expires,
+    suspended,
+    suspendedBy,
+    linkedTo,
+    acceptedVersion,
+    acceptedAt,
+    ...always
+  } = row;
+  const mustAccept = !hasAccepted(row, terms, now);
+  return {
+    ...always,
+    status: statusOf(row, now, terms.graceMs),
+    ...withoutBlanks({ name, email, expires, suspended, acceptedVersion, acceptedAt, mustAccept }),
+    ...(suspendedBy && { suspendedBy: suspendedBy.id, suspendedByIssuer: suspendedBy.issuer }),
+    ...(linkedTo && { linkedTo: linkedTo.id, linkedToIssuer: linkedTo.issuer }),
+  };
+}
+
+async function shown({ db, vo, decision }: ReadContext, rows: readonly MemberRow[]): Promise<Member[]> {
+  const ids = rows.flatMap(({ linkedTo }) => linkedTo?.id ?? []);
+  const firsts = ids.length > 0 ? await membersWithIds(db, vo.id, ids) : [];
+  return rows.map((row) => toMember(row, vo.terms, decision.now, firsts));
+}
+
+/** A further identity holds nothing itself. A list may repeat what it holds through its member. */
+function asFurtherIdentity(row: MemberRow, first: MemberRow | undefined): MemberRow {
+  const own = HELD.find((key) => ![DEFAULTS[key], first?.[key]].some((value) => isDeepStrictEqual(row[key], value)));
+  if (!own) return { ...row, ...Object.fromEntries(HELD.map((key) => [key, DEFAULTS[key]])) };
+  const message = `${quote(row.id)} is a further identity of ${quote(row.linkedTo?.id ?? "")}. Change that member.`;
+  throw new GuildhallError("conflict", message, { field: own });
 }
 
 export function identityKey({ id, issuer }: Identity): string {
@@ -71,6 +99,8 @@ export async function putMembers(
     vo.id,
     identities.map(({ id }) => id),
   );
+  const firstIds = stored.flatMap(({ linkedTo }) => linkedTo?.id ?? []);
+  if (firstIds.length > 0) stored.push(...(await membersWithIds(db, vo.id, firstIds)));
   const existing = new Map(stored.map((row) => [identityKey(row), row]));
 
   const put = (spec: MemberSpec, identity: Identity): MemberRow[] => {
@@ -83,9 +113,8 @@ export async function putMembers(
         field: "suspended",
       });
     }
-    const after: MemberRow = {
-      voId: vo.id,
-      ...identity,
+    const merged: MemberRow = {
+      ...(before ?? unlistedMember(vo.id, identity, decision.now)),
       ...log.merge(spec.id, DEFAULTS, before, {
         ...spec,
         roles: sorted(spec.roles),
@@ -95,8 +124,9 @@ export async function putMembers(
       }),
       unlisted: spec.unlisted ?? false,
       suspended: spec.suspended ?? before?.suspended ?? null,
-      created: before?.created ?? new Date(decision.now),
     };
+    if (merged.suspended !== (before?.suspended ?? null)) merged.suspendedBy = identityIn(caller.identity);
+    const after = merged.linkedTo ? asFurtherIdentity(merged, existing.get(identityKey(merged.linkedTo))) : merged;
     // Otherwise a manager could act for a provider, and widen what it allowed.
     if (!caller.operator && !isDeepStrictEqual(after.providers, before?.providers ?? [])) {
       throw denied("Only the operator says who acts for a provider.", "providers");
@@ -119,9 +149,30 @@ export async function putMembers(
   return identities;
 }
 
+/** Adds the further identities of those who go, and takes those that go alone off their member's row. */
+async function withLinks({ db, vo, transaction }: ChangeContext, given: readonly MemberRow[]): Promise<MemberRow[]> {
+  const find = finderIn(db, vo.id);
+  const going = new Map(given.map((row) => [identityKey(row), row]));
+  for (const row of given.filter(({ links }) => links.length > 0)) {
+    for (const further of await linkedRows(row, find)) going.set(identityKey(further), further);
+  }
+  for (const row of given) {
+    const first = row.linkedTo && !going.has(identityKey(row.linkedTo)) && (await find(row.linkedTo));
+    if (first)
+      await saveMembers(transaction, [{ ...first, links: first.links.filter((each) => !sameIdentity(each, row)) }]);
+  }
+  const linkedTo = linkedAmong([...going.values()]);
+  // Each identity keeps the person's suspension, since nothing will link them any more.
+  return [...going.values()].map((row) => {
+    const { suspended, suspendedBy } = [row, ...linkedTo(row)].find((each) => each.suspended !== null) ?? row;
+    return { ...row, suspended, suspendedBy };
+  });
+}
+
 /** Where the VO admits by attributes, a suspension outlasts the membership, or its holder would simply come back. */
-export async function dropMembers(context: ChangeContext, members: readonly MemberRow[]): Promise<void> {
+export async function dropMembers(context: ChangeContext, given: readonly MemberRow[]): Promise<void> {
   const { db, transaction, vo, log } = context;
+  const members = await withLinks(context, given);
   await endGrantsOf(context, members);
   const { admissions } = await db.findOneByOrFail(VOS, { id: vo.id });
   const stays = ({ suspended }: MemberRow): boolean => admissions.length > 0 && suspended !== null;
@@ -134,7 +185,11 @@ export async function dropMembers(context: ChangeContext, members: readonly Memb
     transaction,
     members
       .filter(stays)
-      .map((member) => ({ ...unlistedMember(vo.id, member, member.created.getTime()), suspended: member.suspended })),
+      .map((member) => ({
+        ...unlistedMember(vo.id, member, member.created.getTime()),
+        suspended: member.suspended,
+        suspendedBy: member.suspendedBy,
+      })),
   );
   for (const member of members) {
     if (stays(member))
@@ -144,7 +199,7 @@ export async function dropMembers(context: ChangeContext, members: readonly Memb
   }
 }
 
-async function candidates(context: ReadContext, { id, issuer }: MemberName): Promise<MemberRow[]> {
+export async function candidates(context: ReadContext, { id, issuer }: MemberName): Promise<MemberRow[]> {
   const rows = await membersWithIds(context.db, context.vo.id, [id, dnId(id) ?? id]);
   return rows.filter((row) => issuer === undefined || row.issuer === issuerName(context, issuer));
 }
@@ -171,7 +226,7 @@ async function suspend(context: ChangeContext, name: MemberName, suspended: stri
 }
 
 async function setSuspension(context: ChangeContext, before: MemberRow, suspended: string | null): Promise<void> {
-  const after = { ...before, suspended };
+  const after = { ...before, suspended, suspendedBy: suspended === null ? null : identityIn(context.caller.identity) };
   if (before.unlisted && suspended === null) return dropMembers(context, [after]);
   if (context.log.compare("member", before.id, before, after, COMPARED))
     await saveMembers(context.transaction, [after]);
@@ -187,19 +242,20 @@ export const memberHandlers: Handlers<
   | "RestoreMember"
   | "RemoveMember"
 > = {
-  async WhoAmI({ caller: { identity, operator }, vo, decision }) {
-    const row = await memberFact(decision.facts, vo.id, identity);
+  async WhoAmI({ caller, vo, decision }) {
+    const { identity, operator } = caller;
+    const { row, linked } = await rowsOfCaller(decision.facts, vo.id, caller);
     // The reason for a suspension is the managers' note.
-    return { identity, operator, member: row && { ...toMember(row, decision.now), suspended: undefined } };
+    const hidden = { suspended: undefined, suspendedBy: undefined, suspendedByIssuer: undefined };
+    return { identity, operator, member: row && { ...toMember(row, vo.terms, decision.now, linked), ...hidden } };
   },
   async ListMembers(context, filter) {
     const { db, vo, decision } = context;
     const issuer = filter.issuer && issuerName(context, filter.issuer);
-    return mapPage(await searchMembers(db, vo.id, { ...filter, issuer }, decision.now), (row) =>
-      toMember(row, decision.now),
-    );
+    const { items, next } = await searchMembers(db, vo.id, { ...filter, issuer }, decision.now - vo.terms.graceMs);
+    return { items: await shown(context, items), next };
   },
-  GetMember: async (context, name) => toMember(await namedMember(context, name), context.decision.now),
+  GetMember: async (context, name) => (await shown(context, [await namedMember(context, name)]))[0] as Member,
   async AddMember(context, spec) {
     const member = { ...spec, issuer: spec.issuer ?? (await guessIssuer(context, spec.id)) };
     if ((await candidates(context, member)).some(({ unlisted }) => !unlisted)) {

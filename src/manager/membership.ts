@@ -1,15 +1,19 @@
 import type { Authenticated } from "../a4c/identity.js";
 import type { Identity } from "../contracts/types.js";
+import { acceptanceFact } from "../registry/joining.js";
+import { type FindMember, linkedRows } from "../registry/links.js";
 import { memberFact, type MemberRow } from "../registry/members.js";
-import { requireStanding } from "../registry/standing.js";
+import { lacking, requireStanding } from "../registry/standing.js";
 import { INSTALLATION } from "../store/database.js";
 import type { Moment } from "./held-grants.js";
+import type { Facts } from "../store/facts.js";
+import type { Decision } from "./decision.js";
 import { admissionsFor, reliableAttributes, rolesFrom } from "./holdings.js";
 import type { Vo } from "./vo.js";
 
 export interface Membership {
   readonly member: MemberRow;
-  /** The memberships of the principal's other identities. */
+  /** The rows of the principal's other identities: those of their account, and those linked in this VO. */
   readonly linked: readonly MemberRow[];
 }
 
@@ -24,28 +28,54 @@ export function unlistedMember(voId: string, { id, issuer }: Identity, now: numb
     manager: false,
     providers: [],
     expires: null,
+    suspendedBy: null,
+    acceptedVersion: null,
+    acceptedAt: null,
+    linkedTo: null,
+    links: [],
   };
   return { voId, id, issuer, ...nothing, unlisted: true, suspended: null, created: new Date(now) };
+}
+
+export async function rowsOfCaller(
+  facts: Facts,
+  voId: string,
+  who: Authenticated,
+): Promise<{ row: MemberRow | undefined; linked: MemberRow[] }> {
+  const find: FindMember = (identity) => memberFact(facts, voId, identity);
+  const [row, ...others] = await Promise.all([who.identity, ...who.linked].map(find));
+  // One decision gets the same object for the same fact, so a set leaves each row once.
+  const linked = new Set(others.filter((each) => each !== undefined));
+  for (const known of [row, ...linked]) {
+    if (known && (known.linkedTo ?? known.links.length > 0))
+      for (const each of await linkedRows(known, find)) linked.add(each);
+  }
+  if (row) linked.delete(row);
+  return { row, linked: [...linked] };
+}
+
+async function admittedRow({ facts, now }: Decision, vo: Vo, identity: Identity): Promise<MemberRow> {
+  const accepted = vo.terms.usagePolicy && (await acceptanceFact(facts, vo.id, identity));
+  const row = unlistedMember(vo.id, identity, now);
+  return accepted ? { ...row, acceptedVersion: accepted.version, acceptedAt: accepted.time } : row;
 }
 
 /** The caller's membership, by list or by attributes, if it lets them act now. */
 export async function membershipInStanding(
   { facts, now }: Moment,
+  decision: Decision,
   vo: Vo | undefined,
   who: Authenticated,
 ): Promise<Membership> {
-  if (!vo || (who.vouchedBy !== INSTALLATION && who.vouchedBy !== vo.id))
-    return { member: requireStanding(undefined, [], now), linked: [] };
-  const [row, ...others] = await Promise.all(
-    [who.identity, ...who.linked].map((each) => memberFact(facts, vo.id, each)),
-  );
-  const linked = others.filter((each) => each !== undefined);
+  if (!vo || (who.vouchedBy !== INSTALLATION && who.vouchedBy !== vo.id)) throw lacking("not-a-member");
+  const { row, linked } = await rowsOfCaller(decision.facts, vo.id, who);
   const admissions =
     vo.admissions.length > 0 ? admissionsFor(vo, who.identity.issuer, reliableAttributes(vo, who)) : [];
   const member = requireStanding(
-    row ?? (admissions.length > 0 ? unlistedMember(vo.id, who.identity, now) : undefined),
+    row ?? (admissions.length > 0 ? await admittedRow(decision, vo, who.identity) : undefined),
     linked,
-    now,
+    decision.now,
+    vo.terms,
   );
   if (admissions.length === 0) return { member, linked };
   return { member: { ...member, roles: [...member.roles, ...rolesFrom(admissions)] }, linked };

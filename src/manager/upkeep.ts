@@ -4,11 +4,13 @@ import { claimDueSource, findSource, noteRefreshError } from "../a4c/metadata-st
 import { forgetFailures } from "../a4c/throttle.js";
 import { forgetSpent } from "../a4c/used-once.js";
 import { asRefusal, GuildhallError } from "../errors.js";
+import { forgetLapsedOffers } from "../registry/joining.js";
 import { forgetCounters } from "../store/counters.js";
 import type { Installation } from "./context.js";
 import { lockNameOf } from "./decision.js";
 import { originOf, storeCopy } from "./metadata.js";
 import { loadMetadata } from "./metadata-loader.js";
+import { sendNotices } from "./notices.js";
 import { VOS } from "./vo.js";
 
 const RETRY_MINUTES = 10;
@@ -63,8 +65,9 @@ export function chores(
   const db = installation.database.management;
   return {
     "Clearing what has expired": async () => {
-      for (const forget of [forgetSpent, forgetFailures, forgetCounters]) await forget(db);
+      for (const forget of [forgetSpent, forgetFailures, forgetCounters, forgetLapsedOffers]) await forget(db);
     },
+    "Sending notices to members": () => sendNotices(installation),
     "Refreshing the operator's metadata": () => refreshDue(installation, true, warn),
     "Refreshing managers' metadata": () => refreshDue(installation, false, warn),
   };

@@ -1,5 +1,7 @@
 import type { AdmissionSpec } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
+import { currentUsagePolicy } from "../registry/joining.js";
+import { DAY_MS, NO_TERMS, type Terms } from "../registry/standing.js";
 import type { Db, Transaction } from "../store/database.js";
 import type { FactName, Facts } from "../store/facts.js";
 import { table } from "../store/table.js";
@@ -15,6 +17,11 @@ export interface VoRow {
   baseId: string | null;
   ends: Date | null;
   ended: boolean;
+  applications: boolean;
+  membershipDays: number | null;
+  warningDays: number | null;
+  graceDays: number | null;
+  acceptanceDays: number | null;
   created: Date;
 }
 
@@ -43,6 +50,11 @@ export const VOS = table<VoRow>("vo", ["id"], {
   baseId: "uuid",
   ends: "timestamptz",
   ended: "boolean",
+  applications: "boolean",
+  membershipDays: "integer",
+  warningDays: "integer",
+  graceDays: "integer",
+  acceptanceDays: "integer",
   created: "timestamptz",
 });
 
@@ -74,6 +86,7 @@ export interface Vo extends Partial<Pick<VoRow, "baseId" | "ends" | "ended">> {
   readonly entitlements: Graph;
   readonly entitlementIssuers: ReadonlyMap<string, readonly string[]>;
   readonly admissions: readonly Admission[];
+  readonly terms: Terms;
 }
 
 const factName = (name: string): FactName => ["vo", name];
@@ -101,7 +114,27 @@ export async function entitlementGraph(db: Db, voId: string): Promise<Graph> {
 export function emptyVo(id: string, name: string): Vo {
   const none = new Map<string, string[]>();
   const entitlementNamespace = `urn:guildhall:vo:${name}`;
-  return { id, name, roles: none, entitlementNamespace, entitlements: none, entitlementIssuers: none, admissions: [] };
+  return {
+    id,
+    name,
+    roles: none,
+    entitlementNamespace,
+    entitlements: none,
+    entitlementIssuers: none,
+    admissions: [],
+    terms: NO_TERMS,
+  };
+}
+
+export async function termsOf(db: Db, { id, graceDays, acceptanceDays }: VoRow): Promise<Terms> {
+  const policy = await currentUsagePolicy(db, id);
+  return {
+    graceMs: (graceDays ?? 0) * DAY_MS,
+    acceptanceMs: (acceptanceDays ?? Infinity) * DAY_MS,
+    usagePolicy: policy
+      ? { version: policy.version, published: policy.published, due: policy.due, oldest: policy.oldest }
+      : undefined,
+  };
 }
 
 export async function loadVo(db: Db, name: string): Promise<Vo | undefined> {
@@ -119,6 +152,7 @@ export async function loadVo(db: Db, name: string): Promise<Vo | undefined> {
     entitlements: new Map(entitlements.map((each) => [each.name, each.implies])),
     entitlementIssuers: new Map(entitlements.map((each) => [each.name, each.issuers])),
     admissions: row.admissions.map(compileAdmission),
+    terms: await termsOf(db, row),
   };
 }
 

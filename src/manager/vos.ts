@@ -9,9 +9,18 @@ import { issuerName } from "./member-issuers.js";
 import { denied } from "./permissions.js";
 import { OPERATIVE_MARK, touchVo, type VoRow, VOS } from "./vo.js";
 
-type Settings = Pick<VoRow, "description" | "entitlementNamespace" | "admissions">;
+type Settings = Omit<VoRow, "id" | "name" | "created">;
 
-export const VO_DEFAULTS: Settings = { description: null, entitlementNamespace: null, admissions: [] };
+export const VO_DEFAULTS: Settings = {
+  description: null,
+  entitlementNamespace: null,
+  admissions: [],
+  applications: false,
+  membershipDays: null,
+  warningDays: null,
+  graceDays: null,
+  acceptanceDays: null,
+};
 const MAX_ADMISSIONS = 100;
 
 function checkedAdmissions(context: ChangeContext, specs: readonly AdmissionSpec[]): AdmissionSpec[] {

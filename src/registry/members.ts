@@ -21,6 +21,14 @@ export interface MemberRow extends Identity {
   expires: Date | null;
   /** The reason, while the member is suspended. */
   suspended: string | null;
+  suspendedBy: Identity | null;
+  /** The last acceptance of the usage policy. */
+  acceptedVersion: number | null;
+  acceptedAt: Date | null;
+  /** The row is a further identity of this member, and holds nothing itself. See `actingRow`. */
+  linkedTo: Identity | null;
+  /** The member's further identities. */
+  links: Identity[];
   created: Date;
 }
 
@@ -38,16 +46,24 @@ export const MEMBERS = table<MemberRow & { searchText: string }>("member", ["voI
   providers: "text[]",
   expires: "timestamptz",
   suspended: "text",
+  suspendedBy: "jsonb",
+  acceptedVersion: "integer",
+  acceptedAt: "timestamptz",
+  linkedTo: "jsonb",
+  links: "jsonb",
   searchText: "text",
   created: "timestamptz",
 });
 
 const factName = (voId: string, { issuer, id }: Identity): FactName => ["member", voId, issuer, id];
 
+const EXPIRES = `CASE WHEN row.linked_to IS NULL THEN row.expires ELSE (
+  SELECT expires FROM member WHERE (vo_id, id, issuer) = (row.vo_id, row.linked_to->>'id', row.linked_to->>'issuer')) END`;
+
 const STATUS_FILTERS: Record<Status, string> = {
   suspended: "row.suspended IS NOT NULL",
-  expired: "row.suspended IS NULL AND row.expires <= :now",
-  active: "row.suspended IS NULL AND (row.expires IS NULL OR row.expires > :now)",
+  expired: `row.suspended IS NULL AND ${EXPIRES} <= :now`,
+  active: `row.suspended IS NULL AND coalesce(${EXPIRES} > :now, true)`,
 };
 
 export function searchMembers(
@@ -66,6 +82,10 @@ export function searchMembers(
 
 export function allMembers(db: Db, voId: string): Promise<MemberRow[]> {
   return db.find(MEMBERS, { where: { voId }, order: { id: "ASC", issuer: "ASC" } });
+}
+
+export function managersOf(db: Db, voId: string): Promise<MemberRow[]> {
+  return db.find(MEMBERS, { where: { voId, manager: true }, order: { id: "ASC" } });
 }
 
 export function membersWithIds(db: Db, voId: string, ids: readonly string[]): Promise<MemberRow[]> {

@@ -115,6 +115,14 @@ export const SETTINGS = {
   ldapBindDn: setting(text("DN"), "The account that searches the directory. Without one, the search is anonymous."),
   ldapBindPasswordFile: setting(text("PATH"), "That account's password."),
   ldapCa: setting(text("PATH"), "The authorities for the directory's certificate, in place of the system's."),
+  smtpUrl: setting(
+    url(["smtp:", "smtps:"], "smtp://mail.example.org:587", true),
+    "The server that sends mail. With smtp:, StartTLS is required, except on loopback.",
+  ),
+  smtpUser: setting(text("NAME"), "The account at the mail server."),
+  smtpPasswordFile: setting(text("PATH"), "That account's password."),
+  smtpCa: setting(text("PATH"), "The authorities for the mail server's certificate, in place of the system's."),
+  mailFrom: setting(text("ADDRESS"), "The sender of all mail."),
   homeCache: setting(
     seconds(0, 3600),
     "How long an answer from a peer's A4C or an attribute authority is relied on.",

@@ -17,6 +17,14 @@ const REFUSED = [
   "token-missing",
 ];
 
+/** Those whom an operation refuses although their kind is enough. */
+const BARRED: { [N in OperationName]?: string } = {
+  BanMember: "manager",
+  LiftBan: "manager",
+  ConfirmLink: "a suspended manager",
+  AcceptUsagePolicy: "another VO's manager",
+};
+
 /** For every operation: the least that a caller must be, and a request that changes nothing that another row needs. */
 function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] } {
   const { vo } = t;
@@ -107,6 +115,29 @@ function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] }
     SuspendMember: ["manager", absent],
     RestoreMember: ["manager", absent],
     RemoveMember: ["manager", absent],
+    SetMembershipRules: ["manager", { vo }],
+    InviteMember: ["manager", { vo, email: "a@b.example" }],
+    ListInvitations: ["manager", { vo }],
+    RevokeInvitation: ["manager", absent],
+    AcceptInvitation: ["anyone", { vo, code: "absent" }],
+    ApplyForMembership: ["member", { vo }],
+    ListApplications: ["manager", { vo }],
+    NoteApplication: ["manager", { vo, reference: "absent", note: "x" }],
+    ApproveApplication: ["manager", { vo, reference: "absent" }],
+    RejectApplication: ["manager", { vo, reference: "absent", reason: "x" }],
+    RenewMember: ["manager", absent],
+    PublishUsagePolicy: ["manager", { vo, text: "" }],
+    GetUsagePolicy: ["anyone", { vo }],
+    AcceptUsagePolicy: ["anyone", { vo, version: 1 }],
+    OfferLink: ["member", absent],
+    ConfirmLink: ["anyone", absent],
+    Unlink: ["member", absent],
+    ExportMemberData: ["manager", absent],
+    ExportOwnData: ["anyone", { vo }],
+    EraseMember: ["manager", absent],
+    BanMember: ["provider", { ...absent, provider: "library", reason: "x" }],
+    LiftBan: ["provider", { ...absent, provider: "library" }],
+    ListBans: ["provider", { vo, provider: "library" }],
     ListAuditRecords: ["manager", { vo }],
     VerifyAudit: ["manager", { vo }],
     CreateVo: ["operator", { vo }],
@@ -117,6 +148,7 @@ function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] }
     UpdateAccount: ["operator", { username: "absent" }],
     RemoveAccount: ["operator", { username: "absent" }],
     ListAccounts: ["operator", {}],
+    LeaveVo: ["member", { vo }],
     DeleteVo: ["operator", { vo }],
   };
 }
@@ -159,7 +191,8 @@ describe("permissions", () => {
         expect(code, `${name} as ${who}`).not.to.equal("unavailable");
         if (!REFUSED.includes(code)) admitted.push(who);
       }
-      const expected = least === "anyone" ? Object.keys(callers).slice(2) : KINDS.slice(KINDS.indexOf(least));
+      const usual = least === "anyone" ? Object.keys(callers).slice(2) : KINDS.slice(KINDS.indexOf(least));
+      const expected = usual.filter((who) => who !== BARRED[name as OperationName]);
       expect(admitted, name).to.deep.equal(name.startsWith("Change") ? ["another VO's manager", "operator"] : expected);
     }
   });

@@ -4,6 +4,7 @@ import type { Status } from "../../contracts/types.js";
 import { names, orClear, time } from "../arguments.js";
 import { change, invoke, type InVo, list, remoteInVo } from "../connection.js";
 import { properties, show } from "../output.js";
+import { printPersonalData } from "./membership.js";
 
 type Named<Options = unknown> = InVo<{ issuer?: string } & Options>;
 type Settings = {
@@ -101,6 +102,17 @@ export function addMemberCommands(program: Command): void {
     );
   named("restore", "lift a suspension").action((id: string, options: Named) =>
     change(options, "RestoreMember", { vo: options.vo, id, issuer: options.issuer }),
+  );
+  named("renew", "extend a membership by the VO's term")
+    .option("--expires <time>", "extend it to this time instead", time)
+    .action((id: string, options: Named<{ expires?: Date }>) =>
+      change(options, "RenewMember", { vo: options.vo, id, issuer: options.issuer, expires: options.expires }),
+    );
+  named("data", "print what the VO holds on a person, as JSON").action((id: string, options: Named) =>
+    printPersonalData(options, id),
+  );
+  named("erase", "remove a person, and erase them from the VO's records for good").action(
+    (id: string, options: Named) => change(options, "EraseMember", { vo: options.vo, id, issuer: options.issuer }),
   );
   named("remove", "remove a member").action((id: string, options: Named) =>
     change(options, "RemoveMember", { vo: options.vo, id, issuer: options.issuer }),

@@ -1,0 +1,131 @@
+import { ERASED, eraseFromAudit } from "../a4c/audit-erasure.js";
+import { hasChanged, recordsAbout } from "../a4c/audit-search.js";
+import type { PersonalData } from "../contracts/joining.js";
+import type { Paging } from "../contracts/operation.js";
+import { type Identity, SERVICE_ISSUER } from "../contracts/types.js";
+import { ACCEPTANCES, APPLICATIONS, removeAcceptances } from "../registry/joining.js";
+import { sameIdentity } from "../registry/links.js";
+import { membersWithIds } from "../registry/members.js";
+import { toApplication } from "./applications.js";
+import { bansOf } from "./bans.js";
+import { ChangeLog } from "./change-log.js";
+import type { ChangeContext, Handlers, ReadContext } from "./context.js";
+import { dropMembers, toMember } from "./members.js";
+import { denied, notFound } from "./permissions.js";
+import { namedIdentity, type Person, personOf } from "./persons.js";
+
+/** The changes that people make only to themselves. */
+const OWN_AFFAIRS = [
+  "AcceptInvitation",
+  "ApplyForMembership",
+  "AcceptUsagePolicy",
+  "OfferLink",
+  "ConfirmLink",
+  "Unlink",
+  "LeaveVo",
+  "UpdateProfile",
+];
+
+async function dataOf(context: ReadContext, identity: Identity, paging: Paging): Promise<PersonalData> {
+  const { db, vo, decision } = context;
+  const { rows, identities } = await personOf(context, identity);
+  const where = identities.map((each) => ({ voId: vo.id, ...each }));
+  const { items: records, next } = await recordsAbout(db, vo.id, identities, paging);
+  return {
+    memberships: rows.map((row) => toMember(row, vo.terms, decision.now, rows)),
+    acceptances: await db.find(ACCEPTANCES, { where, order: { time: "ASC" } }),
+    applications: (await db.find(APPLICATIONS, { where, order: { reference: "ASC" } })).map(toApplication),
+    bans: await bansOf(context, identities),
+    records,
+    next,
+  };
+}
+
+/** Otherwise a manager could wipe out who did what, their own traces included. */
+async function requireMayErase({ db, vo, caller }: ChangeContext, { identities }: Person): Promise<void> {
+  if (identities.some(({ issuer }) => issuer === SERVICE_ISSUER)) throw denied("A service has no personal data.");
+  if (caller.operator) return;
+  const isThem = (other: Identity): boolean => identities.some((each) => sameIdentity(each, other));
+  if (isThem(caller.identity) || (await hasChanged(db, vo.id, identities, OWN_AFFAIRS)))
+    throw denied("Only the operator may erase you, or someone who has changed the VO.");
+  const namesakes = await membersWithIds(
+    db,
+    vo.id,
+    identities.map(({ id }) => id),
+  );
+  if (!namesakes.every(isThem))
+    throw denied("Another member has the same id, and some records do not tell them apart. Ask the operator.");
+}
+
+/** Where they stand as the author of something that is about others. */
+async function eraseAuthorship({ db, vo }: ChangeContext, identity: Identity): Promise<void> {
+  const values = [vo.id, JSON.stringify(identity), JSON.stringify({ id: ERASED, issuer: ERASED })];
+  await db.query("UPDATE member SET suspended_by = $3 WHERE vo_id = $1 AND suspended_by = $2", values);
+  await db.query("UPDATE ban SET author = $3 WHERE vo_id = $1 AND author = $2", values);
+  await db.query(
+    `UPDATE application SET history = (
+       SELECT jsonb_agg(CASE WHEN event->'author' = $2 THEN jsonb_set(event, '{author}', $3) ELSE event END ORDER BY n)
+       FROM jsonb_array_elements(history) WITH ORDINALITY AS events(event, n))
+     WHERE vo_id = $1 AND history @> jsonb_build_array(jsonb_build_object('author', $2::jsonb))`,
+    values,
+  );
+  await db.query("DELETE FROM invitation WHERE vo_id = $1 AND inviter = $2", values.slice(0, 2));
+  await db.query("DELETE FROM link_offer WHERE vo_id = $1 AND further = $2", values.slice(0, 2));
+}
+
+export const personalDataHandlers: Handlers<"ExportMemberData" | "ExportOwnData" | "EraseMember"> = {
+  ExportMemberData: async (context, input) => dataOf(context, await namedIdentity(context, input), input),
+
+  /** Without what managers and providers wrote for themselves, and without anything about others. */
+  async ExportOwnData(context, paging) {
+    const data = await dataOf(context, context.caller.identity, paging);
+    const own = [context.caller.identity, ...data.memberships];
+    return {
+      ...data,
+      memberships: data.memberships.map(({ suspended, suspendedBy, suspendedByIssuer, ...member }) => member),
+      applications: data.applications.map((application) => ({
+        ...application,
+        history: application.history.filter(({ event }) => event !== "noted").map(({ author, ...event }) => event),
+      })),
+      bans: data.bans.map(({ reason, author, ...ban }) => ban),
+      records: data.records
+        .filter(({ actor }) => actor && own.some((each) => sameIdentity(each, actor)))
+        .map(({ reason, facts, ...record }) => {
+          const { address, method, certificate, login, attributes, roles, groups } = JSON.parse(facts) as Record<
+            string,
+            unknown
+          >;
+          return {
+            ...record,
+            facts: JSON.stringify({ address, method, certificate, login, attributes, roles, groups }),
+          };
+        }),
+    };
+  },
+
+  async EraseMember(context, name) {
+    const { db, vo, log, a4c, transaction, decision } = context;
+    const person = await personOf(context, await namedIdentity(context, name));
+    const { rows, identities } = person;
+    await requireMayErase(context, person);
+    // In a log of its own, or the record of the erasure would name them.
+    await dropMembers({ ...context, log: new ChangeLog() }, rows);
+    for (const identity of identities) {
+      await db.delete(APPLICATIONS, { voId: vo.id, ...identity });
+      await removeAcceptances(transaction, vo.id, identity);
+      await eraseAuthorship(context, identity);
+    }
+    await db.query("DELETE FROM invitation WHERE vo_id = $1 AND email = ANY($2)", [
+      vo.id,
+      rows.map(({ email }) => email),
+    ]);
+    const records = await eraseFromAudit(db, a4c.auditKey, vo.id, identities);
+    if (rows.length + records === 0) throw notFound("record of", name.id, "id");
+    decision.target = ERASED;
+    log.removed("personal data", ERASED, `identities: ${identities.length}, audit records: ${records}`);
+    if ((await bansOf(context, identities)).length > 0)
+      log.warnings.push("A provider's ban on them is kept, with their id, until that provider lifts it.");
+    if (vo.admissions.length > 0 && rows.some(({ suspended }) => suspended !== null))
+      log.warnings.push("Their suspension is kept, with their id, since the VO admits by attributes.");
+  },
+};

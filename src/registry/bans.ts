@@ -1,0 +1,68 @@
+// A provider's own bans. They are kept apart from the members, so that nothing a VO does to its list touches them.
+import type { Identity } from "../contracts/types.js";
+import { GuildhallError, quote } from "../errors.js";
+import type { Db, Transaction } from "../store/database.js";
+import type { FactName, Facts } from "../store/facts.js";
+import { putRows, table } from "../store/table.js";
+
+export interface BanRow extends Identity {
+  voId: string;
+  provider: string;
+  /** Shared by the rows of one person's identities. Each has a row, so that unlinking sheds no ban. */
+  person: string;
+  reason: string;
+  author: Identity;
+  time: Date;
+}
+
+export const BANS = table<BanRow>("ban", ["voId", "provider", "id", "issuer"], {
+  voId: "uuid",
+  provider: "text",
+  id: "text",
+  issuer: "text",
+  person: "uuid",
+  reason: "text",
+  author: "jsonb",
+  time: "timestamptz",
+});
+
+type BanKey = Pick<BanRow, "voId" | "provider" | "id" | "issuer">;
+
+const factName = ({ voId, provider, issuer, id }: BanKey): FactName => ["ban", voId, provider, issuer, id];
+
+export async function saveBans(transaction: Transaction, bans: readonly BanRow[]): Promise<void> {
+  await putRows(transaction.db, BANS, bans);
+  for (const ban of bans) transaction.touch(factName(ban));
+}
+
+export async function removeBan(transaction: Transaction, { voId, provider, person }: BanRow): Promise<BanRow[]> {
+  const bans = await transaction.db.findBy(BANS, { voId, provider, person });
+  await transaction.db.delete(BANS, { voId, provider, person });
+  for (const ban of bans) transaction.touch(factName(ban));
+  return bans;
+}
+
+/** `identities` are all that the caller is known by. A null provider is the VO itself, which has no bans. */
+export async function requireNotBanned(
+  facts: Facts,
+  voId: string,
+  provider: string | null,
+  identities: readonly Identity[],
+): Promise<void> {
+  if (provider === null) return;
+  for (const { id, issuer } of identities) {
+    const key = { voId, provider, id, issuer };
+    const ban = await facts.get(factName(key), (db) => db.findOneBy(BANS, key));
+    if (ban) {
+      throw new GuildhallError("member-banned", `The provider ${provider} has banned you from its services.`, {
+        privateReason: `${quote(id)} is banned by ${provider}: ${ban.reason}`,
+      });
+    }
+  }
+}
+
+/** Reads all of a provider's bans, and returns a test for an identity. */
+export async function bannedBy(db: Db, voId: string, provider: string): Promise<(identity: Identity) => boolean> {
+  const keys = new Set((await db.findBy(BANS, { voId, provider })).map(({ id, issuer }) => `${issuer}\n${id}`));
+  return ({ id, issuer }) => keys.has(`${issuer}\n${id}`);
+}
