@@ -1,8 +1,14 @@
 import { Initial1797724800000 } from "./1797724800000-initial.js";
 import { Grants1797724800010 } from "./1797724800010-grants.js";
 import { Joining1797735000000 } from "./1797735000000-joining.js";
-import { Subscriptions1797735000000 } from "./1797735000000-subscriptions.js";
+import { Subscriptions1797735000001 } from "./1797735000001-subscriptions.js";
 import { Feeds1797735000007 } from "./1797735000007-feeds.js";
 
 /** In order. A released migration is never edited. */
-export const MIGRATIONS = [Initial1797724800000, Grants1797724800010, Joining1797735000000, Subscriptions1797735000000, Feeds1797735000007];
+export const MIGRATIONS = [
+  Initial1797724800000,
+  Grants1797724800010,
+  Joining1797735000000,
+  Subscriptions1797735000001,
+  Feeds1797735000007,
+];

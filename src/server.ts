@@ -68,8 +68,7 @@ const TABLES = [
   FEED_CREDENTIALS,
   SUBSCRIPTIONS,
 ];
-const QUEUES: Queue<object>[] = [NOTIFICATIONS];
-const QUEUES: Queue<object>[] = [MAIL_QUEUE];
+const QUEUES: Queue<object>[] = [NOTIFICATIONS, MAIL_QUEUE];
 const DRAIN_MS = 10_000;
 
 export function createLogger({ logLevel }: Settings): Logger {

@@ -51,6 +51,7 @@ export const OPERATOR_ACCOUNT = "operator";
 const KEEP_CANCELLED_MS = 86_400_000;
 
 const factName = (id: string): FactName => ["account", id];
+const holderName = (identity: string): FactName => ["identity holder", identity];
 
 export function normalUsername(username: string): string {
   return username.normalize("NFC").toLowerCase();
@@ -96,6 +97,7 @@ export async function saveAccount(transaction: Transaction, account: AccountRow)
   }
   await putRows(transaction.db, ACCOUNTS, [account]);
   transaction.touch(factName(account.id));
+  for (const identity of account.identities) transaction.touch(holderName(identity));
 }
 
 export async function removeAccount(transaction: Transaction, { id }: AccountRow): Promise<void> {
@@ -126,4 +128,11 @@ export function accountFact(facts: Facts, id: string): Promise<AccountFact | und
     const cancelled = await db.findBy(CANCELLED_TOKENS, { accountId: id });
     return account ? { account, cancelled: new Set(cancelled.map(({ tokenId }) => tokenId)) } : undefined;
   });
+}
+
+/** All the identities of the account that has this one. */
+export async function accountIdentities(facts: Facts, identity: string): Promise<string[]> {
+  const id = await facts.get(holderName(identity), async (db) => (await identityHolder(db, [identity]))?.id);
+  const identities = (id && (await accountFact(facts, id))?.account.identities) || [];
+  return identities.includes(identity) ? identities : [];
 }

@@ -1,6 +1,7 @@
 import path from "node:path";
 import { stringify } from "yaml";
-import type { Credentials, PolicySpec, ServiceSpec, VoDocument } from "../contracts/types.js";
+import type { VoDocument } from "../contracts/document.js";
+import type { Credentials, PolicySpec, ServiceSpec } from "../contracts/types.js";
 import { GuildhallError, SetupError } from "../errors.js";
 import { checkPolicy } from "../policy/compile.js";
 import { passwordIn, YamlFile, type YamlPath } from "../settings/files.js";
@@ -42,7 +43,7 @@ export class VoFile {
       });
       throw new SetupError(mistakes.join("\n"));
     }
-    const { issuers, metadata, services = [], policies, ...plain } = result.data;
+    const { issuers, metadata, roleAuthorities, services = [], policies, ...plain } = result.data;
     const specs: ServiceSpec[] = [];
     for (const [index, entry] of services.entries()) specs.push(await this.service(entry, ["services", index]));
     return {
@@ -55,6 +56,9 @@ export class VoFile {
         ...this.withCertificates(source, ["metadata", index]),
         ...(file && this.at(["metadata", index, "file"], () => readMetadataLocation(this.resolve(file)))),
       })),
+      roleAuthorities: roleAuthorities?.map(({ certificates = [], ...rest }, index) =>
+        this.withCertificates({ ...rest, certificates }, ["roleAuthorities", index]),
+      ),
       services: specs,
       policies: policies?.map((entry, index) => this.policy(entry, ["policies", index])),
     };

@@ -141,6 +141,28 @@ export const VO_FILE = map({
       unlisted: flag.optional(),
     }),
   ),
+  groups: many(
+    map({
+      name: text,
+      description: text.nullish(),
+      managers: many(
+        z.preprocess(
+          (value) => (typeof value === "string" ? { id: value } : value),
+          map({ id: text, issuer: text.optional() }),
+        ),
+      ),
+    }),
+  ),
+  exclusions: many(map({ name: text, roles: z.array(text) })),
+  roleAuthorities: many(
+    map({
+      name: text,
+      certificates: many(text),
+      roles: z.array(map({ role: text, value: text.optional() })),
+      issuers: many(text),
+      ignoreRevocation: flag.optional(),
+    }),
+  ),
   allowedEndpoints: many(map({ url: text, provider: text.optional(), networks: many(text) })),
   services: many(service),
   policies: many(policy),

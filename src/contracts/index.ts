@@ -1,6 +1,7 @@
 // Every management operation, by endpoint. `npm run generate` writes wsdl/ and the reference from this file.
 import type { Contract, InputOf, ResultOf } from "../soap/contract.js";
 import { boolean, complex, dateTime, embeddedXml, integer, list, optional, string } from "../soap/schema.js";
+import { VoDocument } from "./document.js";
 import { GRANT_OPERATIONS } from "./grants.js";
 import { FEED_OPERATIONS } from "./feeds.js";
 import { IMPORT_OPERATIONS } from "./import.js";
@@ -50,11 +51,11 @@ const manager = {
   DeleteVo: change("operator", "Deletes a VO and all that is in it. Its audit records are kept.", { vo }),
   ListVos: read("operator", "Lists the VOs.", PAGING, page("vo", types.Vo)),
   ApplyVo: change("manager", "Makes a VO match a document, in one transaction. For the operator, creates it.", {
-    ...types.VoDocument.fields,
+    ...VoDocument.fields,
     prune: flag,
     dryRun: flag,
   }),
-  ExportVo: read("manager", "Gives the document that a VO matches, without credentials.", { vo }, types.VoDocument),
+  ExportVo: read("manager", "Gives the document that a VO matches, without credentials.", { vo }, VoDocument),
   TrustIssuer: change("manager", "Trusts an issuer, or changes its keys and scopes.", {
     vo: voOrInstallation,
     ...types.IssuerSpec.fields,

@@ -10,6 +10,7 @@ import {
   optional,
   string,
 } from "../soap/schema.js";
+import { Grant } from "./grants.js";
 import { change, page, PAGING, read, Report } from "./operation.js";
 import * as types from "./types.js";
 import { Email, Id, Identity, Label, MEMBER_SETTINGS, Name, Reason, Uri } from "./types.js";
@@ -64,6 +65,7 @@ export type Ban = Infer<typeof Ban>;
 
 /** Only `records` is paged. */
 export const PersonalData = complex("PersonalData", {
+  grants: list("grant", Grant),
   memberships: list("member", types.Member),
   acceptances: list("acceptance", complex("Acceptance", { id: Id, issuer: Uri, version: integer(), time: dateTime })),
   applications: list("application", Application),

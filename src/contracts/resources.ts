@@ -30,6 +30,13 @@ export const RESOURCE_KINDS: Readonly<Record<string, ResourceKind>> = {
     destroy: "RemoveService",
     settable: ["description", "endpoint", "provider", "roles"],
   },
+  operative: {
+    get: "GetOperativeVo",
+    update: "UpdateOperativeVo",
+    destroy: "EndOperativeVo",
+    settable: ["description"],
+    termination: "ends",
+  },
 };
 
 export function propertiesOf(name: string, { get, update, settable }: ResourceKind): PropertySet {

@@ -95,13 +95,13 @@ export const MetadataSource = complex("MetadataSource", {
 });
 export type MetadataSource = Infer<typeof MetadataSource>;
 
-export const KeyPurpose = enumeration("KeyPurpose", ["a4c", "outbound", "service", "reply", "grant", "encryption"]);
 export const KeyPurpose = enumeration("KeyPurpose", [
   "a4c",
   "outbound",
   "service",
   "reply",
   "notification",
+  "grant",
   "encryption",
 ]);
 export type KeyPurpose = Infer<typeof KeyPurpose>;
@@ -293,26 +293,6 @@ export const MEMBERSHIP_RULES = {
   graceDays: clearable(integer(0, 365)),
   acceptanceDays: clearable(integer(1, 36_500)),
 };
-
-export const VO_CONTENT = {
-  description: clearable(Reason),
-  issuers: optional(list("issuer", IssuerSpec)),
-  metadata: optional(list("metadataSpec", MetadataSpec)),
-  roles: optional(list("roleSpec", RoleSpec)),
-  entitlementNamespace: clearable(
-    token("Urn", 256, { pattern: "[A-Za-z]+:[^ ]*[^ :]", expected: "a URN such as urn:mace:example.org" }),
-  ),
-  entitlements: optional(list("entitlementSpec", EntitlementSpec)),
-  admissions: optional(list("admission", AdmissionSpec)),
-  members: optional(list("memberSpec", MemberSpec)),
-  allowedEndpoints: optional(list("allowedEndpoint", AllowedEndpoint)),
-  services: optional(list("serviceSpec", ServiceSpec)),
-  policies: optional(list("policy", PolicySpec)),
-  ...MEMBERSHIP_RULES,
-};
-
-export const VoDocument = complex("VoDocument", { vo: Name, ...VO_CONTENT });
-export type VoDocument = Infer<typeof VoDocument>;
 
 export const Identities = list("identity", Id);
 

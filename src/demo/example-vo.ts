@@ -1,4 +1,5 @@
-import { LOCAL_ISSUER, type VoDocument } from "../contracts/types.js";
+import type { VoDocument } from "../contracts/document.js";
+import { LOCAL_ISSUER } from "../contracts/types.js";
 import { VO_POLICY } from "../policy/assertions/assertion.js";
 import { issueAssertion } from "../saml/issue-assertion.js";
 import { WSP } from "../soap/namespaces.js";

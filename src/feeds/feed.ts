@@ -100,14 +100,19 @@ export class Feeds {
       if (expires && expires.getTime() <= now)
         throw new GuildhallError("token-expired", "The feed credential has expired.");
       const authorities = await certificateAuthorities(facts, vo.id);
-      const members: Feed["members"] = (onlyId) => this.pages(vo, provider, onlyId);
+      const members: Feed["members"] = (onlyId) => this.pages(decision, vo, provider, onlyId);
       return write({ ...installation, decision, vo, authorities, members });
     });
   }
 
   /** A VO's readers take turns, page by page, so that together they use one connection. */
-  private async *pages(vo: Vo, provider: string | null, onlyId: string | undefined): AsyncGenerator<Standing[]> {
-    const pages = membersInStanding(this.installation.database.management, vo, provider, Date.now(), onlyId);
+  private async *pages(
+    decision: Decision,
+    vo: Vo,
+    provider: string | null,
+    onlyId: string | undefined,
+  ): AsyncGenerator<Standing[]> {
+    const pages = membersInStanding(this.installation.database.management, vo, provider, decision, onlyId);
     for (;;) {
       const page = await this.turns.take(vo.id, () => pages.next());
       if (page.done) return;

@@ -1,13 +1,17 @@
 import { ArrayOverlap } from "typeorm";
 import { type AccountRow, ACCOUNTS } from "../a4c/accounts.js";
+import { localIdentity } from "../a4c/local-tokens.js";
 import { MAX_PAGE_SIZE } from "../contracts/operation.js";
 import { LOCAL_ISSUER } from "../contracts/types.js";
-import { GuildhallError } from "../errors.js";
+import { type Moment, withGrants } from "../manager/held-grants.js";
 import { personaOf } from "../manager/holdings.js";
 import type { Vo } from "../manager/vo.js";
 import type { Persona } from "../policy/facts.js";
+import { bannedBy } from "../registry/bans.js";
+import { holderOf, timedGrantsOf } from "../registry/grants.js";
+import { linkedAmong, sameIdentity } from "../registry/links.js";
 import { type MemberRow, MEMBERS, membersWithIds } from "../registry/members.js";
-import { requireStanding } from "../registry/standing.js";
+import { actingRow, hasStanding } from "../registry/standing.js";
 import type { Db } from "../store/database.js";
 import { pageOf, rowsOf } from "../store/table.js";
 
@@ -38,15 +42,19 @@ async function principalsOf(db: Db, vo: Vo, members: readonly MemberRow[]): Prom
   );
 }
 
-function stands(member: MemberRow, principal: Principal | undefined, now: number): boolean {
-  if (member.unlisted || principal?.account.disabled) return false;
-  try {
-    requireStanding(member, principal?.memberships.filter(({ id }) => id !== member.id) ?? [], now);
-    return true;
-  } catch (error) {
-    if (error instanceof GuildhallError) return false;
-    throw error;
-  }
+/** The rows of the other identities that these members have linked. */
+async function linksOf(db: Db, vo: Vo, members: readonly MemberRow[]): Promise<(member: MemberRow) => MemberRow[]> {
+  const firsts = await membersWithIds(
+    db,
+    vo.id,
+    members.flatMap(({ id, linkedTo, links }) => linkedTo?.id ?? (links.length > 0 ? id : [])),
+  );
+  const further = await membersWithIds(
+    db,
+    vo.id,
+    firsts.flatMap(({ links }) => links.map(({ id }) => id)),
+  );
+  return linkedAmong([...firsts, ...further]);
 }
 
 /**
@@ -57,18 +65,45 @@ export async function* membersInStanding(
   db: Db,
   vo: Vo,
   provider: string | null,
-  now: number,
+  moment: Moment,
   onlyId?: string,
 ): AsyncGenerator<Standing[]> {
+  const isBanned = provider === null ? () => false : await bannedBy(db, vo.id, provider);
   let after: string | undefined;
   do {
     const query = rowsOf(db, MEMBERS, vo.id);
     if (onlyId !== undefined) query.andWhere("row.id = :onlyId", { onlyId });
     const { items, next } = await pageOf(query, ["id", "issuer"], { limit: MAX_PAGE_SIZE, after });
     const principals = await principalsOf(db, vo, items);
-    yield items
-      .filter((member) => stands(member, isLocal(member) ? principals.get(member.id) : undefined, now))
-      .map((member) => ({ member, persona: personaOf(vo, { issuer: member.issuer, id: member.id }, member) }));
+    const linkedTo = await linksOf(db, vo, items);
+    const grants = await timedGrantsOf(
+      db,
+      vo.id,
+      items.flatMap(({ id, linkedTo: first }) => [id, first?.id ?? id]),
+    );
+    const page: Standing[] = [];
+    for (const row of items) {
+      const principal = isLocal(row) ? principals.get(row.id) : undefined;
+      const linked = [...linkedTo(row), ...(principal?.memberships.filter(({ id }) => id !== row.id) ?? [])];
+      const identities = [row, ...linked, ...(principal?.account.identities.map(localIdentity) ?? [])];
+      const member = actingRow(row, linked);
+      if (
+        !member ||
+        row.unlisted ||
+        principal?.account.disabled ||
+        identities.some(isBanned) ||
+        !hasStanding(row, linked, vo.terms, moment.now)
+      )
+        continue;
+      const own = grants.filter((grant) =>
+        [row, row.linkedTo ?? row].some((each) => sameIdentity(each, holderOf(grant))),
+      );
+      page.push({
+        member,
+        persona: personaOf(vo, { issuer: row.issuer, id: row.id }, await withGrants(moment, vo, member, own)),
+      });
+    }
+    yield page;
     after = next;
   } while (after);
 }

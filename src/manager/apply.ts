@@ -1,9 +1,9 @@
 import { allIssuers } from "../a4c/issuers.js";
 import { allSources } from "../a4c/metadata-store.js";
-import type { Identity, PolicySpec, VoDocument } from "../contracts/types.js";
-import { atField, GuildhallError, placed } from "../errors.js";
+import type { VoDocument } from "../contracts/document.js";
+import type { Identity } from "../contracts/types.js";
 import { allAttachments } from "../policy/attachments.js";
-import { formatNode, isStore, parseNode } from "../policy/node.js";
+import { formatNode } from "../policy/node.js";
 import { allMembers, type MemberRow } from "../registry/members.js";
 import { allServices, type ServiceRow } from "../registry/services.js";
 import {
@@ -13,15 +13,17 @@ import {
   putAllowedEndpoint,
   toAllowedEndpoint,
 } from "./allow-list.js";
-import { refuseRepeats, settingsIn, withoutBlanks } from "./change-log.js";
+import { settingsIn, withoutBlanks } from "./change-log.js";
 import type { ChangeContext, Handlers } from "./context.js";
+import { each, listed } from "./document-lists.js";
 import { dropEntitlements, putEntitlements, toEntitlementSpec } from "./entitlements.js";
+import { applyGrantRules, applyGroups, exportGrantRules } from "./grant-document.js";
 import { checkExist } from "./graphs.js";
 import { dropIssuer, putIssuer, toIssuerSpec } from "./issuers.js";
 import { dropMembers, identityKey, putMembers, toMemberSpec } from "./members.js";
 import { dropMetadata, putMetadata, toMetadataSpec } from "./metadata.js";
 import { actsFor } from "./permissions.js";
-import { putPolicy, toPolicySpec } from "./policies.js";
+import { putPolicies, toPolicySpec } from "./policies.js";
 import { checkPoliciesFit } from "./policy-fit.js";
 import { attachmentName, dropAttachment, followStoredPolicies, ownerOf } from "./policy-store.js";
 import { dropRoles, putRoles, toRoleSpec } from "./roles.js";
@@ -29,51 +31,8 @@ import { dropService, putService, toServiceSpec } from "./services.js";
 import { allEntitlements, allRoles, roleGraph, VOS } from "./vo.js";
 import { putVo, VO_DEFAULTS } from "./vos.js";
 
-export async function each<T>(items: readonly T[], field: string, work: (item: T) => Promise<unknown>): Promise<void> {
 /** A link needs proof of both identities, so a document neither makes one nor ends one. */
 const isListed = ({ linkedTo }: MemberRow): boolean => linkedTo === null;
-
-async function each<T>(items: readonly T[], field: string, work: (item: T) => Promise<unknown>): Promise<void> {
-  for (const [index, item] of items.entries()) {
-    await work(item).catch((error: unknown) => {
-      throw placed(`${field}[${index}]`, error);
-    });
-  }
-}
-
-/** Refuses a list that names something twice, and returns a filter for what the list leaves out. */
-function listed<T>(
-  items: readonly T[],
-  field: string,
-  nameOf: (item: T) => string,
-): <Row extends T>(rows: Row[]) => Row[] {
-  refuseRepeats(items, field, nameOf);
-  const names = new Set(items.map(nameOf));
-  return (rows) => rows.filter((row) => !names.has(nameOf(row)));
-}
-
-/** A document says what is to be, whatever the version, unless it gives one. */
-export async function putPolicies(context: ChangeContext, specs: readonly PolicySpec[]): Promise<void> {
-  const put = (spec: PolicySpec): Promise<void> =>
-    putPolicy(context, { ...spec, force: true }).catch((error: unknown) => {
-      throw placed(`policies[${specs.indexOf(spec)}]`, error);
-    });
-  const stored = specs.filter(({ at }, index) => isStore(atField(`policies[${index}]`, () => parseNode(at))));
-  // Stored policies may refer to one another in any order, so one that fails is tried again while others succeed.
-  for (let waiting = stored; waiting.length > 0;) {
-    const failed = new Map<PolicySpec, GuildhallError>();
-    for (const spec of waiting) {
-      await put(spec).catch((error: unknown) => {
-        if (!(error instanceof GuildhallError) || error.code !== "policy-invalid") throw error;
-        failed.set(spec, error);
-      });
-    }
-    const [first] = failed.values();
-    if (first && failed.size === waiting.length) throw first;
-    waiting = [...failed.keys()];
-  }
-  for (const spec of specs) if (!stored.includes(spec)) await put(spec);
-}
 
 async function apply(context: ChangeContext, document: VoDocument): Promise<void> {
   const { db, vo, caller, log } = context;
@@ -106,6 +65,7 @@ async function apply(context: ChangeContext, document: VoDocument): Promise<void
   const graph = await roleGraph(db, vo.id);
   admissions.forEach((admission, index) => checkExist("role", graph, admission.roles, `admissions[${index}].roles`));
   await putEntitlements(context, entitlements, (index) => `entitlements[${index}]`);
+  await applyGrantRules(context, document);
   const unlistedMembers = listed<Identity>(
     await putMembers(context, members, (index) => `members[${index}]`),
     "members",
@@ -137,6 +97,7 @@ async function apply(context: ChangeContext, document: VoDocument): Promise<void
     for (const issuer of unlisted.issuers(await allIssuers(db, vo.id))) await dropIssuer(context, issuer);
     for (const source of unlisted.metadata(await allSources(db, vo.id))) await dropMetadata(context, source);
   }
+  await applyGroups(context, document);
   await followStoredPolicies(context);
   await each(earlier, "services", async (before) => before && checkPoliciesFit(context, before));
 }
@@ -165,6 +126,7 @@ export const documentHandlers: Handlers<"ApplyVo" | "ExportVo"> = {
         roles: (await allRoles(db, vo.id)).map(toRoleSpec),
         entitlements: (await allEntitlements(db, vo.id)).map(toEntitlementSpec),
         members: (await allMembers(db, vo.id)).filter(isListed).map(toMemberSpec),
+        ...(await exportGrantRules(db, vo.id)),
         allowedEndpoints: (await allowListOf(db, vo.id)).map(toAllowedEndpoint),
         services: (await allServices(db, vo.id)).map(toServiceSpec),
         policies: (await allAttachments(db, vo.id)).map(toPolicySpec),

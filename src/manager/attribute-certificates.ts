@@ -41,7 +41,9 @@ function keysOf(authority: RoleAuthorityRow): { certificates: X509Certificate[];
 }
 
 function isFrom(authority: RoleAuthorityRow, certificate: AttributeCertificate, now: number): boolean {
-  return keysOf(authority).certificates.some((each) => Date.parse(each.validFrom) <= now && now <= Date.parse(each.validTo) && certificate.isSignedBy(each));
+  return keysOf(authority).certificates.some(
+    (each) => Date.parse(each.validFrom) <= now && now <= Date.parse(each.validTo) && certificate.isSignedBy(each),
+  );
 }
 
 /** Any issuer can give out any distinguished name, so one counts only from those that the authority is trusted for. */
@@ -51,7 +53,9 @@ function isHolder({ issuers }: RoleAuthorityRow, certificate: AttributeCertifica
   if (issuers.length > 0 && !isNamed) return false;
   if (holder.uri === holderUri(caller.identity)) return true;
   if (!isNamed) return false;
-  return caller.certificate ? isHeldBy(certificate, caller.certificate) : !holder.certificate && holder.dn === caller.identity.id;
+  return caller.certificate
+    ? isHeldBy(certificate, caller.certificate)
+    : !holder.certificate && holder.dn === caller.identity.id;
 }
 
 /** For one that a VO of this installation wrote: whether its grant still stands. Otherwise undefined. */
@@ -83,13 +87,18 @@ async function weigh(
   const { notBefore, notAfter, targets, noRevocation } = certificate;
   if (now < notBefore - installation.limits.clockSkewMs || now > notAfter) return "It is out of date.";
   if (targets && !targets.some((target) => audiences.includes(target))) return "It is for another target.";
-  const rolesBy = ({ roles }: RoleAuthorityRow): string[] => roles.flatMap(({ role, value = role }) => (certificate.roles.includes(value) ? role : []));
+  const rolesBy = ({ roles }: RoleAuthorityRow): string[] =>
+    roles.flatMap(({ role, value = role }) => (certificate.roles.includes(value) ? role : []));
   // One that this VO wrote needs no authority: its grant counts by itself for as long as it stands.
   const trusted = (await grantRulesFact(facts, vo.id)).authorities.filter((each) => rolesBy(each).length > 0);
   if (trusted.length === 0) return "No authority is trusted for its roles.";
   const fitting = trusted.filter((each) => isHolder(each, certificate, caller));
-  if (fitting.length === 0) return "Its holder is not the caller, or its authority is not trusted for the caller's issuer.";
-  const authorities = fitting.filter((each) => keysOf(each).names.includes(certificate.issuer)).slice(0, MAX_TRIED).filter((each) => isFrom(each, certificate, now));
+  if (fitting.length === 0)
+    return "Its holder is not the caller, or its authority is not trusted for the caller's issuer.";
+  const authorities = fitting
+    .filter((each) => keysOf(each).names.includes(certificate.issuer))
+    .slice(0, MAX_TRIED)
+    .filter((each) => isFrom(each, certificate, now));
   if (authorities.length === 0) return "No authority that is trusted for its roles signed it.";
   const stands = await standsHere(installation, decision, certificate, caller);
   if (stands === false) return "Its grant no longer stands.";
@@ -121,7 +130,12 @@ export async function certifiedRoles(
   for (const text of presented.slice(0, MAX_PRESENTED)) {
     const certificate = readIfSound(text);
     if (typeof certificate === "string") outcomes.push({ outcome: certificate });
-    else outcomes.push({ issuer: certificate.issuer.slice(0, 256), serial: certificate.serial.slice(0, 64), outcome: await weigh(installation, decision, certificate, caller, venue) });
+    else
+      outcomes.push({
+        issuer: certificate.issuer.slice(0, 256),
+        serial: certificate.serial.slice(0, 64),
+        outcome: await weigh(installation, decision, certificate, caller, venue),
+      });
   }
   decision.note({ attributeCertificates: outcomes });
   return outcomes.flatMap(({ outcome }) => (typeof outcome === "string" ? [] : outcome));

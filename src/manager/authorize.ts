@@ -120,7 +120,7 @@ async function admitCaller(
     ...(await certifiedRoles(installation, decision, attributeCertificates, caller, venue)),
   ];
   const holdings = await holdingsOf(decision, venue.vo, identity, { ...member, roles }, others, attributes);
-  const inner = vo.base && (await operativeMembership(decision, vo, { ...caller, linked: others }));
+  const inner = vo.base && (await operativeMembership(decision, vo, { ...caller, linked: others }, member));
   return {
     caller,
     participant: member,
@@ -145,10 +145,8 @@ export async function authorize(installation: Installation, decision: Decision, 
   const { caller, participant, holdings, operative } = await admitCaller(installation, decision, call, venue);
 
   const service = await activeService(decision, call.vo, call.service);
-  const service = await serviceFact(facts, vo.id, call.service);
-  if (!service) throw notFound("service", call.service);
-  requireActive(service, now);
-  await requireNotBanned(facts, vo.id, service.provider, [caller.identity, ...caller.linked, ...others]);
+  const identities = [holdings, ...holdings.linked].map(({ identity }) => identity);
+  await inBase(call.vo, requireNotBanned(facts, vo.id, service.provider, identities));
   const operation = operationOf(call.operation, service.operations ?? undefined);
   decision.target = `${service.name}/${operation.name}`;
 

@@ -12,18 +12,19 @@ import {
   touchGrantRules,
 } from "../registry/grant-rules.js";
 import { type Given, grantorOf, holderOf, partiesOf } from "../registry/grants.js";
+import { sameIdentity } from "../registry/links.js";
 import { inScope } from "../saml/attributes.js";
 import { pageOf, rowsOf } from "../store/table.js";
 import { dnId } from "../x509/dn.js";
 import { sorted } from "./change-log.js";
 import type { ChangeContext, Handlers, ReadContext } from "./context.js";
 import { checkExist } from "./graphs.js";
-import { breakIn, covers, isSame } from "./held-grants.js";
+import { breakIn, covers } from "./held-grants.js";
 import { invalid } from "./issuer-rules.js";
 import { issuerName } from "./member-issuers.js";
 import { namedMember } from "./members.js";
-import { identitiesOf } from "./membership.js";
 import { denied, isManager, notFound } from "./permissions.js";
+import { actingIdentity, identitiesOf } from "./persons.js";
 
 const MAX_DELEGATIONS = 5000;
 const MAX_BELOW_ONE = 100;
@@ -48,9 +49,10 @@ export function checkPeriod(starts: Date, ends: Date | null | undefined, now: nu
 }
 
 export async function requireNotSelf(context: ReadContext, to: Identity): Promise<void> {
-  const { caller, decision, vo } = context;
-  const own = [...caller.linked, ...(await identitiesOf(decision, vo, caller.identity))];
-  if (own.some((each) => isSame(each, to))) throw denied("No one grants to themselves, or changes their own grants.", "id");
+  const { caller } = context;
+  const own = [...caller.linked, ...(await identitiesOf(context, caller.identity))];
+  if (own.some((each) => sameIdentity(each, to)))
+    throw denied("No one grants to themselves, or changes their own grants.", "id");
 }
 
 async function obstacleTo(
@@ -58,14 +60,14 @@ async function obstacleTo(
   chain: readonly DelegationRow[],
   wish: Wish,
 ): Promise<string | undefined> {
-  const { decision, vo } = context;
+  const { vo } = context;
   for (const link of chain) {
     const beyond = wish.roles.find((role) => !covers(vo, link, role));
     if (beyond !== undefined) return `it does not cover the role ${beyond}`;
     if ((wish.ends ?? link.ends) > link.ends || wish.starts >= link.ends)
       return `it ends at ${link.ends.toISOString()}`;
     // Or two people could grant to each other what neither may grant to themselves.
-    if ((await identitiesOf(decision, vo, holderOf(link))).some((each) => isSame(each, wish.to)))
+    if ((await identitiesOf(context, holderOf(link))).some((each) => sameIdentity(each, wish.to)))
       return "it came through that very person";
     const other = wish.obstacle(link);
     if (other) return other;
@@ -77,7 +79,7 @@ async function obstacleTo(
 export async function delegationFor(context: ReadContext, wish: Wish): Promise<DelegationRow> {
   const { vo, caller, decision } = context;
   const rules = await grantRulesFact(decision.facts, vo.id);
-  const own = [...rules.delegations.values()].filter((each) => isSame(holderOf(each), caller.identity));
+  const own = [...rules.delegations.values()].filter((each) => sameIdentity(holderOf(each), actingIdentity(caller)));
   if (own.length === 0) throw denied("Only a manager of the VO, or someone with a delegation, may do this.");
   await requireNotSelf(context, wish.to);
   const obstacles = new Set<string>();
@@ -93,7 +95,7 @@ export async function delegationFor(context: ReadContext, wish: Wish): Promise<D
 /** The ids of the delegations that `person` holds, and of all below them. */
 export function delegationsUnder(rules: GrantRules, person: Identity): string[] {
   return [...rules.delegations.keys()].filter((id) =>
-    chainOf(rules, id).some((link) => isSame(holderOf(link), person)),
+    chainOf(rules, id).some((link) => sameIdentity(holderOf(link), person)),
   );
 }
 
@@ -112,17 +114,19 @@ export const delegationHandlers: Handlers<"Delegate" | "RevokeDelegation" | "Lis
     const { starts = new Date(decision.now), ends, depth = 0 } = input;
     const rules = await grantRulesFact(decision.facts, vo.id);
     // Before the member is looked up, which would tell anyone who the members are.
-    if (!isManager(caller) && delegationsUnder(rules, caller.identity).length === 0)
+    if (!isManager(caller) && delegationsUnder(rules, actingIdentity(caller)).length === 0)
       throw denied("Only a manager of the VO, or someone with a delegation, may do this.");
     const roles = sorted(input.roles) ?? [];
     if (roles.length === 0) throw invalid("roles", "Name at least one role.");
     checkExist("role", vo.roles, input.roles, "roles");
     checkPeriod(starts, ends, decision.now);
     const { issuer, scopes = [], ids = [] } = input.people;
-    if (scopes.length + ids.length === 0 && (input.people.scopes ?? input.people.ids)) throw invalid("people", "The list of people is empty. Leave it out to mean all from the issuer.");
+    if (scopes.length + ids.length === 0 && (input.people.scopes ?? input.people.ids))
+      throw invalid("people", "The list of people is empty. Leave it out to mean all from the issuer.");
     if (scopes.length + ids.length > MAX_NAMED) throw invalid("people", `Name at most ${MAX_NAMED} scopes and ids.`);
     const people = { issuer: issuerName(context, issuer), scopes, ids: ids.map((id) => dnId(id) ?? id) };
-    const to = await namedMember(context, input);
+    const named = await namedMember(context, input);
+    const to = named.linkedTo ?? named;
     const obstacle = (link: DelegationRow): string | undefined => {
       if (link.people.issuer !== people.issuer) return `it is for people from ${link.people.issuer}`;
       return link.depth > depth
@@ -144,7 +148,7 @@ export const delegationHandlers: Handlers<"Delegate" | "RevokeDelegation" | "Lis
       id: randomUUID(),
       voId: vo.id,
       parent,
-      ...partiesOf(to, caller.identity),
+      ...partiesOf(to, actingIdentity(caller)),
       roles,
       people,
       depth,
@@ -160,7 +164,7 @@ export const delegationHandlers: Handlers<"Delegate" | "RevokeDelegation" | "Lis
   async RevokeDelegation(context, { id }) {
     const rules = await grantRulesFact(context.decision.facts, context.vo.id);
     const delegation = rules.delegations.get(id);
-    const isTheirs = isManager(context.caller) || delegationsUnder(rules, context.caller.identity).includes(id);
+    const isTheirs = isManager(context.caller) || delegationsUnder(rules, actingIdentity(context.caller)).includes(id);
     if (!delegation || !isTheirs) throw notFound("delegation", id, "id");
     await dropDelegation(context, delegation);
   },
@@ -168,7 +172,9 @@ export const delegationHandlers: Handlers<"Delegate" | "RevokeDelegation" | "Lis
   async ListDelegations({ db, vo, caller, decision }, paging) {
     const query = rowsOf(db, DELEGATIONS, vo.id);
     if (!isManager(caller))
-      query.andWhere("row.id = ANY(:ids)", { ids: delegationsUnder(await grantRulesFact(decision.facts, vo.id), caller.identity) });
+      query.andWhere("row.id = ANY(:ids)", {
+        ids: delegationsUnder(await grantRulesFact(decision.facts, vo.id), actingIdentity(caller)),
+      });
     const { items: rows, next } = await pageOf(query, ["holderId", "id"], paging);
     const items: Delegation[] = [];
     for (const row of rows) {

@@ -13,6 +13,8 @@ import { checkBaseMembers, leaveOperativeVos } from "./operative-participants.js
 export interface MemberChange {
   readonly before: MemberRow | undefined;
   readonly after: MemberRow;
+  /** Its place in the request. */
+  readonly field: string;
 }
 
 const KINDS = Object.keys(GRANT_LISTS) as GrantKind[];
@@ -42,7 +44,7 @@ export async function noteDirectGrants(context: ChangeContext, changes: readonly
   const gaining = changes.filter(({ before, after }) => after.roles.some((role) => !before?.roles.includes(role)));
   await checkExclusions(
     context,
-    gaining.map(({ after }) => after),
+    gaining.map(({ after, field }) => ({ ...after, field })),
   );
   await db.query(
     `DELETE FROM member_grant WHERE vo_id = $1 AND listed AND (holder_id, holder_issuer, kind, name) IN (SELECT * FROM ${ROWS})`,

@@ -21,7 +21,7 @@ const MAX_EXCLUSIONS = 100;
 /** Refuses if one of `members` has roles that exclude each other, now or once a grant starts. */
 export async function checkExclusions(
   { db, vo, decision }: ChangeContext,
-  members: readonly (Identity & { roles: readonly string[] })[],
+  members: readonly (Identity & { roles: readonly string[]; field?: string })[],
 ): Promise<void> {
   const exclusions = members.length > 0 ? await db.findBy(EXCLUSIONS, { voId: vo.id }) : [];
   if (exclusions.length === 0) return;
@@ -44,7 +44,8 @@ export async function checkExclusions(
       if (cleared.size === cleared.add(JSON.stringify(roles)).size) continue;
       await nextTurn();
       const clash = clashIn(exclusions, reachable(graph, roles));
-      if (clash) throw new GuildhallError("conflict", `${member.id} would hold ${clash}.`);
+      if (clash)
+        throw new GuildhallError("conflict", `${member.id} would hold ${clash}.`, { field: member.field || undefined });
     }
   }
 }

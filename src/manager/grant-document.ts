@@ -15,7 +15,10 @@ type Part = Pick<VoDocument, "groups" | "exclusions" | "roleAuthorities">;
 const nameOf = ({ name }: { name: string }): string => name;
 
 /** Before the members, who must keep to the exclusions as they will be. */
-export async function applyGrantRules(context: ChangeContext, { exclusions = [], roleAuthorities = [] }: Part): Promise<void> {
+export async function applyGrantRules(
+  context: ChangeContext,
+  { exclusions = [], roleAuthorities = [] }: Part,
+): Promise<void> {
   const { db, vo, log } = context;
   const current = await loadGrantRules(db, vo.id);
   const leftOut = {

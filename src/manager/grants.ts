@@ -16,7 +16,7 @@ import {
   partiesOf,
   touchGrants,
 } from "../registry/grants.js";
-import { membersWithIds } from "../registry/members.js";
+import { finderIn } from "../registry/links.js";
 import { pageOf, rowsOf } from "../store/table.js";
 import type { ChangeContext, Handlers, ReadContext } from "./context.js";
 import { checkPeriod, delegationFor, delegationsUnder, includes, requireNotSelf } from "./delegations.js";
@@ -25,28 +25,22 @@ import { checkExist } from "./graphs.js";
 import { groupsManagedBy, isWithin } from "./groups.js";
 import { lapseOf } from "./held-grants.js";
 import { invalid } from "./issuer-rules.js";
-import { guessIssuer, MemberIssuers } from "./member-issuers.js";
-import { namedMember, putMembers } from "./members.js";
-import { identitiesOf } from "./membership.js";
+import { MemberIssuers } from "./member-issuers.js";
+import { type MemberName, namedMember, putMembers } from "./members.js";
 import { denied, isManager, notFound } from "./permissions.js";
+import { actingIdentity, identitiesOf, namedIdentity } from "./persons.js";
 
 /** Every call carries what its caller holds. Others than managers reach the lower limit first. */
 const MAX_HELD = { byManager: 200, byOthers: 40 };
 const MAX_GIVEN = 20_000;
 const MAX_GROUP_DEPTH = 8;
 
-/** A grant may go to someone who is not listed: it counts once the VO lists or admits them. */
-export async function namedPerson(
-  context: ReadContext,
-  { id, issuer }: { id: string; issuer?: string },
-): Promise<Identity> {
-  const [listed, another] = issuer === undefined ? await membersWithIds(context.db, context.vo.id, [id]) : [];
-  if (listed && !another) return { id, issuer: listed.issuer };
-  const given = { id, issuer: issuer ?? (await guessIssuer(context, id)) };
-  const issuers = await MemberIssuers.load(context, [given]);
-  const identity = issuers.identityOf(given);
-  issuers.checkNew(identity);
-  return identity;
+/** A grant goes to the member behind a further identity. One to someone who is not listed counts once they are a member. */
+export async function namedPerson(context: ReadContext, name: MemberName): Promise<Identity> {
+  const identity = await namedIdentity(context, name);
+  const row = await finderIn(context.db, context.vo.id)(identity);
+  if (!row) (await MemberIssuers.load(context, [identity])).checkNew(identity);
+  return row?.linkedTo ?? identity;
 }
 
 /** The grants that the caller has authority over and, if `orHolds`, those that they hold. */
@@ -58,13 +52,24 @@ async function grantsFor(context: ReadContext, orHolds: boolean): Promise<Select
     `(row.delegation = ANY(:delegations) OR (row.kind = 'group' AND row.name || '/' ^@ ANY(:groups))
       OR (:orHolds AND row.holderId = :callerId AND row.holderIssuer = :callerIssuer))`,
     {
-      delegations: delegationsUnder(await grantRulesFact(decision.facts, vo.id), caller.identity),
+      delegations: delegationsUnder(await grantRulesFact(decision.facts, vo.id), actingIdentity(caller)),
       groups: (await groupsManagedBy(context)).map((group) => `${group}/`),
       orHolds,
-      callerId: caller.identity.id,
-      callerIssuer: caller.identity.issuer,
+      callerId: actingIdentity(caller).id,
+      callerIssuer: actingIdentity(caller).issuer,
     },
   );
+}
+
+export async function toGrant({ decision, vo }: ReadContext, row: GrantRow): Promise<Grant> {
+  const optional = { ends: row.ends ?? undefined, delegation: row.delegation ?? undefined };
+  return {
+    ...row,
+    ...optional,
+    holder: holderOf(row),
+    grantor: grantorOf(row),
+    stands: !(await lapseOf(decision, vo, row)),
+  };
 }
 
 export async function namedGrant(context: ReadContext, id: string, orHolds: boolean): Promise<GrantRow> {
@@ -76,9 +81,10 @@ export async function namedGrant(context: ReadContext, id: string, orHolds: bool
 /** A group may be a ban. And a manager could name a friend for a group below theirs, to be let in or out by them. */
 async function checkGroupChange(context: ChangeContext, person: Identity, group: string): Promise<void> {
   await requireNotSelf(context, person);
-  for (const identity of await identitiesOf(context.decision, context.vo, person)) {
+  for (const identity of await identitiesOf(context, person)) {
     const above = (await groupsManagedBy(context, identity)).filter((each) => each !== group);
-    if (isWithin(group, above)) throw denied(`${person.id} manages a group above this one, so only a manager of the VO may do this.`);
+    if (isWithin(group, above))
+      throw denied(`${person.id} manages a group above this one, so only a manager of the VO may do this.`);
   }
 }
 
@@ -105,9 +111,10 @@ async function makeRoom({ db, vo, caller, decision }: ChangeContext, to: Identit
   const held = (await grantsHeldBy(db, vo.id, to)).filter(({ listed }) => !listed);
   const past = held.filter(({ ends }) => ends && ends.getTime() <= decision.now);
   const limit = isManager(caller) ? MAX_HELD.byManager : MAX_HELD.byOthers;
-  if (held.length - past.length >= limit) throw new GuildhallError("limit-exceeded", `${to.id} holds ${limit} grants already.`);
+  if (held.length - past.length >= limit)
+    throw new GuildhallError("limit-exceeded", `${to.id} holds ${limit} grants already.`);
   for (const { id } of held.length >= limit ? past : []) await db.delete(GRANTS, { id });
-  const { id: grantorId, issuer: grantorIssuer } = caller.identity;
+  const { id: grantorId, issuer: grantorIssuer } = actingIdentity(caller);
   if (!isManager(caller) && (await db.countBy(GRANTS, { voId: vo.id, grantorId, grantorIssuer })) >= MAX_GIVEN) {
     throw new GuildhallError("limit-exceeded", `You have made ${MAX_GIVEN} grants. Revoke some.`);
   }
@@ -120,11 +127,12 @@ async function addGrant(context: ChangeContext, input: Input<"AddGrant">): Promi
   const hasAuthority =
     isManager(caller) ||
     (await groupsManagedBy(context)).length +
-      delegationsUnder(await grantRulesFact(decision.facts, vo.id), caller.identity).length >
+      delegationsUnder(await grantRulesFact(decision.facts, vo.id), actingIdentity(caller)).length >
       0;
   if (!hasAuthority) throw denied("Only a manager of the VO or of a group, or someone with a delegation, may do this.");
   const name = kind === "group" ? groupName(input.name) : input.name;
-  if (kind === "group" && (!name || name.split("/").length > MAX_GROUP_DEPTH)) throw invalid("name", `A group's name has 1 to ${MAX_GROUP_DEPTH} parts.`);
+  if (kind === "group" && (!name || name.split("/").length > MAX_GROUP_DEPTH))
+    throw invalid("name", `A group's name has 1 to ${MAX_GROUP_DEPTH} parts.`);
   if (kind !== "group") checkExist(kind, kind === "role" ? vo.roles : vo.entitlements, [name], "name");
   checkPeriod(starts, ends, decision.now);
   const to = await namedPerson(context, input);
@@ -134,7 +142,7 @@ async function addGrant(context: ChangeContext, input: Input<"AddGrant">): Promi
   const row: GrantRow = {
     id: randomUUID(),
     voId: vo.id,
-    ...partiesOf(to, caller.identity),
+    ...partiesOf(to, actingIdentity(caller)),
     kind,
     name,
     listed: false,
@@ -145,7 +153,7 @@ async function addGrant(context: ChangeContext, input: Input<"AddGrant">): Promi
   await db.insert(GRANTS, row);
   touchGrants(transaction, vo.id, to);
 
-  const member = (await membersWithIds(db, vo.id, [to.id])).find(({ issuer }) => issuer === to.issuer);
+  const member = await finderIn(db, vo.id)(to);
   if (kind === "role") await checkExclusions(context, [member ?? { ...to, roles: [] }]);
   if (!member && vo.admissions.length === 0)
     log.warnings.push(`${to.id} is not a member, and the grant counts only once they are.`);
@@ -179,16 +187,7 @@ export const grantHandlers: Handlers<"AddGrant" | "RevokeGrant" | "ListGrants"> 
     if (name !== undefined) query.andWhere("row.name = :name", { name });
     const { items: rows, next } = await pageOf(query, ["holderId", "holderIssuer", "id"], paging);
     const items: Grant[] = [];
-    for (const row of rows) {
-      const optional = { ends: row.ends ?? undefined, delegation: row.delegation ?? undefined };
-      items.push({
-        ...row,
-        ...optional,
-        holder: holderOf(row),
-        grantor: grantorOf(row),
-        stands: !(await lapseOf(context.decision, context.vo, row)),
-      });
-    }
+    for (const row of rows) items.push(await toGrant(context, row));
     return { items, next };
   },
 };

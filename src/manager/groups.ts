@@ -4,15 +4,16 @@ import type { Identity } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
 import { groupName } from "../policy/assertions/who.js";
 import { GRANTS } from "../registry/grants.js";
+import { sameIdentity } from "../registry/links.js";
 import type { Db } from "../store/database.js";
 import { mapPage, pageOf, putRows, rowsOf, table } from "../store/table.js";
 import { withoutBlanks } from "./change-log.js";
 import type { ChangeContext, Handlers, ReadContext } from "./context.js";
-import { isSame } from "./held-grants.js";
 import { withParentGroups } from "./holdings.js";
 import { invalid } from "./issuer-rules.js";
 import { namedMember } from "./members.js";
 import { denied, isManager, notFound } from "./permissions.js";
+import { actingIdentity } from "./persons.js";
 
 export interface GroupRow {
   voId: string;
@@ -41,7 +42,10 @@ export function toGroupSpec({ name, description, managers }: GroupRow): GroupSpe
 }
 
 /** The groups that name someone, by default the caller, as a manager. */
-export async function groupsManagedBy({ db, vo, caller }: ReadContext, { id, issuer } = caller.identity): Promise<string[]> {
+export async function groupsManagedBy(
+  { db, vo, caller }: ReadContext,
+  { id, issuer } = actingIdentity(caller),
+): Promise<string[]> {
   const rows = await rowsOf(db, GROUPS, vo.id)
     .andWhere("row.managers @> :manager", { manager: JSON.stringify([{ id, issuer }]) })
     .getMany();
@@ -67,8 +71,9 @@ export async function putGroup(context: ChangeContext, spec: GroupSpec): Promise
     throw invalid("managers", `A group has at most ${MAX_MANAGERS} managers.`);
   const managers: Identity[] = [];
   for (const manager of spec.managers ?? []) {
-    const { id, issuer } = await namedMember(context, manager);
-    if (!managers.some((other) => isSame(other, { id, issuer }))) managers.push({ id, issuer });
+    const named = await namedMember(context, manager);
+    const { id, issuer } = named.linkedTo ?? named;
+    if (!managers.some((other) => sameIdentity(other, { id, issuer }))) managers.push({ id, issuer });
   }
   const before = await db.findOneBy(GROUPS, { voId: vo.id, name });
   if (!before && (await db.countBy(GROUPS, { voId: vo.id })) >= MAX_GROUPS)

@@ -14,10 +14,6 @@ export interface Moment {
   readonly now: number;
 }
 
-export function isSame(a: Identity, b: Identity): boolean {
-  return a.id === b.id && a.issuer === b.issuer;
-}
-
 const covered = new WeakMap<DelegationRow, { graph: Graph; roles: ReadonlySet<string> }>();
 
 export function covers({ roles: graph }: Vo, link: DelegationRow, role: string): boolean {

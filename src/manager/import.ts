@@ -76,6 +76,9 @@ async function putAll(context: ChangeContext, candidates: Candidate[], problems:
     warnings.push(...log.warnings.slice(0, Math.max(0, SHOWN - tally.warnings)));
     tally.warnings += log.warnings.length;
   }
+  // Subscribers are told these changes, and must know that there are more.
+  const more = tally.added + tally.changed - changes.length;
+  if (more > 0) changes.push({ action: "changed", kind: "member", name: "*", detail: `${more} more` });
   if (tally.warnings > SHOWN) warnings.push(`${tally.warnings - SHOWN} more warnings are not shown.`);
   return tally;
 }

@@ -12,10 +12,9 @@ const HOUR_MS = 3_600_000;
 const DEFAULT_OVERLAP_HOURS = 24;
 
 function purposesOf({ vo }: ReadContext): KeyPurpose[] {
-  return vo.id === INSTALLATION ? ["a4c", "encryption"] : ["outbound", "service", "reply", "grant", "encryption"];
   return vo.id === INSTALLATION
     ? ["a4c", "encryption"]
-    : ["outbound", "service", "reply", "notification", "encryption"];
+    : ["outbound", "service", "reply", "notification", "grant", "encryption"];
 }
 
 /** How long what a key signed last may still be in use. */

@@ -5,13 +5,16 @@ import type { Queue } from "../store/jobs.js";
 import type { Installation } from "./context.js";
 
 /** Sealed, since a mail holds personal data and may hold an invitation's code. */
-export const MAIL_QUEUE: Queue<{ id: string; sealed: string }> = { name: "mail" };
+export const MAIL_QUEUE: Queue<{ id: string; sealed: string; voId: string }> = {
+  name: "mail",
+  ownerOf: ({ voId }) => voId,
+};
 
 export type Letter = Omit<Mail, "to"> & { readonly to: string | null };
 
 /** The mail goes out only if the change commits. Without a mail server, or a usable address, there is none. */
 export async function queueMail(
-  { mailer, jobs, box, transaction }: Installation & { transaction: Transaction },
+  { mailer, jobs, box, transaction, vo }: Installation & { transaction: Transaction; vo: { id: string } },
   letters: readonly Letter[],
 ): Promise<void> {
   if (!mailer) return;
@@ -19,7 +22,7 @@ export async function queueMail(
     .filter(({ to }) => to !== null && isMailbox(to))
     .map((letter) => {
       const id = randomUUID();
-      return { id, sealed: box.seal(JSON.stringify(letter), `mail ${id}`).toString("base64") };
+      return { id, voId: vo.id, sealed: box.seal(JSON.stringify(letter), `mail ${id}`).toString("base64") };
     });
   await jobs.add(transaction, MAIL_QUEUE, sealed);
 }

@@ -42,7 +42,6 @@ import { simulateHandlers } from "./simulate.js";
 import { traceHandlers } from "./trace-holding.js";
 import { baseNameOf, emptyVo, type Vo, voFact } from "./vo.js";
 import { subscriptionHandlers } from "./subscriptions.js";
-import { emptyVo, type Vo, voFact } from "./vo.js";
 import { voHandlers } from "./vos.js";
 
 export const HANDLERS: Handlers<OperationName> = {

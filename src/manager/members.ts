@@ -141,11 +141,15 @@ export async function putMembers(
   const changed = specs.flatMap((spec, index) =>
     atField(fieldOf(index), () => put(spec, identities[index] as Identity)),
   );
-  await saveMembers(context.transaction, changed);
+  const places = new Map(identities.map((identity, index) => [identityKey(identity), index]));
   await noteDirectGrants(
     context,
-    changed.map((after) => ({ before: existing.get(identityKey(after)), after })),
+    changed.map((after) => {
+      const key = identityKey(after);
+      return { before: existing.get(key), after, field: fieldOf(places.get(key) ?? 0) };
+    }),
   );
+  await saveMembers(context.transaction, changed);
   return identities;
 }
 
@@ -173,7 +177,11 @@ async function withLinks({ db, vo, transaction }: ChangeContext, given: readonly
 export async function dropMembers(context: ChangeContext, given: readonly MemberRow[]): Promise<void> {
   const { db, transaction, vo, log } = context;
   const members = await withLinks(context, given);
-  await endGrantsOf(context, members);
+  // Lifting a suspension or a link ends no membership, and must shed no grant that is a ban.
+  await endGrantsOf(
+    context,
+    members.filter(({ unlisted, linkedTo }) => !unlisted && !linkedTo),
+  );
   const { admissions } = await db.findOneByOrFail(VOS, { id: vo.id });
   const stays = ({ suspended }: MemberRow): boolean => admissions.length > 0 && suspended !== null;
   await removeMembers(
@@ -183,13 +191,11 @@ export async function dropMembers(context: ChangeContext, given: readonly Member
   );
   await saveMembers(
     transaction,
-    members
-      .filter(stays)
-      .map((member) => ({
-        ...unlistedMember(vo.id, member, member.created.getTime()),
-        suspended: member.suspended,
-        suspendedBy: member.suspendedBy,
-      })),
+    members.filter(stays).map((member) => ({
+      ...unlistedMember(vo.id, member, member.created.getTime()),
+      suspended: member.suspended,
+      suspendedBy: member.suspendedBy,
+    })),
   );
   for (const member of members) {
     if (stays(member))

@@ -1,13 +1,14 @@
+import { accountIdentities } from "../a4c/accounts.js";
+import { localIdentity } from "../a4c/local-tokens.js";
 import type { Authenticated } from "../a4c/identity.js";
-import type { Identity } from "../contracts/types.js";
+import { type Identity, LOCAL_ISSUER } from "../contracts/types.js";
 import { acceptanceFact } from "../registry/joining.js";
 import { type FindMember, linkedRows } from "../registry/links.js";
 import { memberFact, type MemberRow } from "../registry/members.js";
-import { lacking, requireStanding } from "../registry/standing.js";
+import { hasStanding, lacking, requireStanding } from "../registry/standing.js";
 import { INSTALLATION } from "../store/database.js";
 import type { Moment } from "./held-grants.js";
 import type { Facts } from "../store/facts.js";
-import type { Decision } from "./decision.js";
 import { admissionsFor, reliableAttributes, rolesFrom } from "./holdings.js";
 import type { Vo } from "./vo.js";
 
@@ -40,7 +41,7 @@ export function unlistedMember(voId: string, { id, issuer }: Identity, now: numb
 export async function rowsOfCaller(
   facts: Facts,
   voId: string,
-  who: Authenticated,
+  who: Pick<Authenticated, "identity" | "linked" | "account">,
 ): Promise<{ row: MemberRow | undefined; linked: MemberRow[] }> {
   const find: FindMember = (identity) => memberFact(facts, voId, identity);
   const [row, ...others] = await Promise.all([who.identity, ...who.linked].map(find));
@@ -50,11 +51,18 @@ export async function rowsOfCaller(
     if (known && (known.linkedTo ?? known.links.length > 0))
       for (const each of await linkedRows(known, find)) linked.add(each);
   }
+  // A local account's other identities are the same person too, whichever way they came in.
+  for (const { id } of who.account ? [] : [...linked].filter(({ issuer }) => issuer === LOCAL_ISSUER)) {
+    for (const other of await accountIdentities(facts, id)) {
+      const found = await find(localIdentity(other));
+      if (found) for (const each of [found, ...(await linkedRows(found, find))]) linked.add(each);
+    }
+  }
   if (row) linked.delete(row);
   return { row, linked: [...linked] };
 }
 
-async function admittedRow({ facts, now }: Decision, vo: Vo, identity: Identity): Promise<MemberRow> {
+async function admittedRow({ facts, now }: Moment, vo: Vo, identity: Identity): Promise<MemberRow> {
   const accepted = vo.terms.usagePolicy && (await acceptanceFact(facts, vo.id, identity));
   const row = unlistedMember(vo.id, identity, now);
   return accepted ? { ...row, acceptedVersion: accepted.version, acceptedAt: accepted.time } : row;
@@ -62,8 +70,7 @@ async function admittedRow({ facts, now }: Decision, vo: Vo, identity: Identity)
 
 /** The caller's membership, by list or by attributes, if it lets them act now. */
 export async function membershipInStanding(
-  { facts, now }: Moment,
-  decision: Decision,
+  decision: Moment,
   vo: Vo | undefined,
   who: Authenticated,
 ): Promise<Membership> {
@@ -81,11 +88,15 @@ export async function membershipInStanding(
   return { member: { ...member, roles: [...member.roles, ...rolesFrom(admissions)] }, linked };
 }
 
-export async function identitiesOf(_moment: Moment, _vo: Vo, identity: Identity): Promise<Identity[]> {
-  return [identity];
+/** The other identities of a local account. */
+export async function accountMates(facts: Facts, { id, issuer }: Identity): Promise<Identity[]> {
+  return issuer === LOCAL_ISSUER
+    ? (await accountIdentities(facts, id)).filter((other) => other !== id).map(localIdentity)
+    : [];
 }
 
+/** For a listed member who is not the caller. */
 export async function isInStanding({ facts, now }: Moment, vo: Vo, identity: Identity): Promise<boolean> {
-  const row = await memberFact(facts, vo.id, identity);
-  return !!row && row.suspended === null && (row.expires?.getTime() ?? Infinity) > now;
+  const { row, linked } = await rowsOfCaller(facts, vo.id, { identity, linked: await accountMates(facts, identity) });
+  return row !== undefined && hasStanding(row, linked, vo.terms, now);
 }

@@ -13,11 +13,18 @@ import { loadVo, roleGraph, VOS } from "./vo.js";
 
 /** `context` in each of its VO's operative VOs that has not ended. */
 export async function inOperativeVos(context: ChangeContext): Promise<ChangeContext[]> {
-  const rows = await context.db.findBy(VOS, { baseId: context.vo.id, ended: false, ends: MoreThan(new Date(context.decision.now)) });
+  const rows = await context.db.findBy(VOS, {
+    baseId: context.vo.id,
+    ended: false,
+    ends: MoreThan(new Date(context.decision.now)),
+  });
   return within(context, rows);
 }
 
-export async function within(context: ChangeContext, operativeVos: readonly { name: string }[]): Promise<ChangeContext[]> {
+export async function within(
+  context: ChangeContext,
+  operativeVos: readonly { name: string }[],
+): Promise<ChangeContext[]> {
   const contexts: ChangeContext[] = [];
   for (const { name } of operativeVos) {
     const vo = await loadVo(context.db, name);

@@ -4,18 +4,20 @@ import { OPERATIONS } from "../contracts/index.js";
 import type { OperativeVo } from "../contracts/operative.js";
 import { GuildhallError, placed } from "../errors.js";
 import { mapPage, pageOf } from "../store/table.js";
-import { each, putPolicies } from "./apply.js";
 import type { ChangeContext, Handlers, ReadContext } from "./context.js";
 import { checkPeriod } from "./delegations.js";
+import { each } from "./document-lists.js";
 import { namedPerson } from "./grants.js";
 import { invalid } from "./issuer-rules.js";
 import { putMembers } from "./members.js";
 import { putOperativeService } from "./operative-participants.js";
 import { notFound } from "./permissions.js";
+import { putPolicies } from "./policies.js";
 import { followStoredPolicies } from "./policy-store.js";
 import { putRoles } from "./roles.js";
 import { SERVICE_TOKENS } from "./service-tokens.js";
 import { emptyVo, hasEnded, loadVo, OPERATIVE_MARK, requireNotEnded, touchVo, type Vo, type VoRow, VOS } from "./vo.js";
+import { VO_DEFAULTS } from "./vos.js";
 
 const MAX_NAME_LENGTH = 64;
 const MAX_RUNNING = 200;
@@ -127,7 +129,7 @@ export const operativeHandlers: Handlers<
       throw new GuildhallError("conflict", `The name ${name} has been used.`, { field: "name" });
     if (others.filter((other) => !hasEnded(other, decision.now)).length >= MAX_RUNNING)
       throw new GuildhallError("limit-exceeded", `A VO has at most ${MAX_RUNNING} operative VOs at a time.`);
-    await db.insert(VOS, { id: randomUUID(), name, description, admissions: [], baseId: vo.id, ends, created });
+    await db.insert(VOS, { id: randomUUID(), name, ...VO_DEFAULTS, description, baseId: vo.id, ends, created });
     log.compare("operative VO", name, undefined, { ends }, ["ends"]);
     await fill(context, await namedRow(context, input.name), input);
   },

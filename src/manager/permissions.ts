@@ -43,12 +43,18 @@ async function managingMembership(decision: Decision, vo: Vo | undefined, who: A
       manager: true,
       providers,
     };
-  return { ...(await operativeMembership(decision, vo, who)), providers };
+  return { ...(await operativeMembership(decision, vo, who, member)), providers };
 }
 
-/** For a caller whom the base has accepted. */
-export async function operativeMembership(decision: Moment, vo: Vo, who: Authenticated): Promise<MemberRow> {
-  return (await membershipInStanding(decision, vo, { ...who, vouchedBy: vo.id })).member;
+/** For a caller whom the base has accepted, with their row there. */
+export async function operativeMembership(
+  decision: Moment,
+  vo: Vo,
+  who: Authenticated,
+  { linkedTo }: MemberRow,
+): Promise<MemberRow> {
+  const asMember = linkedTo && { identity: linkedTo, linked: [who.identity, ...who.linked] };
+  return (await membershipInStanding(decision, vo, { ...who, ...asMember, vouchedBy: vo.id })).member;
 }
 
 /** Checks the permission that an operation declares. Returns the membership that gives it, if one does. */

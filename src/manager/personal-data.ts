@@ -3,16 +3,22 @@ import { hasChanged, recordsAbout } from "../a4c/audit-search.js";
 import type { PersonalData } from "../contracts/joining.js";
 import type { Paging } from "../contracts/operation.js";
 import { type Identity, SERVICE_ISSUER } from "../contracts/types.js";
+import { touchGrantRules } from "../registry/grant-rules.js";
+import { grantsHeldBy } from "../registry/grants.js";
 import { ACCEPTANCES, APPLICATIONS, removeAcceptances } from "../registry/joining.js";
 import { sameIdentity } from "../registry/links.js";
 import { membersWithIds } from "../registry/members.js";
+import type { Db } from "../store/database.js";
 import { toApplication } from "./applications.js";
 import { bansOf } from "./bans.js";
 import { ChangeLog } from "./change-log.js";
 import type { ChangeContext, Handlers, ReadContext } from "./context.js";
+import { endGrantsOf } from "./direct-grants.js";
+import { toGrant } from "./grants.js";
 import { dropMembers, toMember } from "./members.js";
 import { denied, notFound } from "./permissions.js";
 import { namedIdentity, type Person, personOf } from "./persons.js";
+import { VOS } from "./vo.js";
 
 /** The changes that people make only to themselves. */
 const OWN_AFFAIRS = [
@@ -24,14 +30,24 @@ const OWN_AFFAIRS = [
   "Unlink",
   "LeaveVo",
   "UpdateProfile",
+  "IssueAttributeCertificate",
 ];
+
+/** The VO's id, and those of its operative VOs. */
+async function familyOf({ db, vo }: ReadContext): Promise<string[]> {
+  return [vo.id, ...(await db.findBy(VOS, { baseId: vo.id })).map(({ id }) => id)];
+}
 
 async function dataOf(context: ReadContext, identity: Identity, paging: Paging): Promise<PersonalData> {
   const { db, vo, decision } = context;
   const { rows, identities } = await personOf(context, identity);
   const where = identities.map((each) => ({ voId: vo.id, ...each }));
   const { items: records, next } = await recordsAbout(db, vo.id, identities, paging);
+  const grants = [];
+  for (const each of identities)
+    for (const row of await grantsHeldBy(db, vo.id, each)) grants.push(await toGrant(context, row));
   return {
+    grants,
     memberships: rows.map((row) => toMember(row, vo.terms, decision.now, rows)),
     acceptances: await db.find(ACCEPTANCES, { where, order: { time: "ASC" } }),
     applications: (await db.find(APPLICATIONS, { where, order: { reference: "ASC" } })).map(toApplication),
@@ -42,12 +58,15 @@ async function dataOf(context: ReadContext, identity: Identity, paging: Paging):
 }
 
 /** Otherwise a manager could wipe out who did what, their own traces included. */
-async function requireMayErase({ db, vo, caller }: ChangeContext, { identities }: Person): Promise<void> {
+async function requireMayErase(context: ChangeContext, { identities }: Person): Promise<void> {
+  const { db, vo, caller } = context;
   if (identities.some(({ issuer }) => issuer === SERVICE_ISSUER)) throw denied("A service has no personal data.");
   if (caller.operator) return;
   const isThem = (other: Identity): boolean => identities.some((each) => sameIdentity(each, other));
-  if (isThem(caller.identity) || (await hasChanged(db, vo.id, identities, OWN_AFFAIRS)))
-    throw denied("Only the operator may erase you, or someone who has changed the VO.");
+  for (const voId of await familyOf(context)) {
+    if (isThem(caller.identity) || (await hasChanged(db, voId, identities, OWN_AFFAIRS)))
+      throw denied("Only the operator may erase you, or someone who has changed the VO.");
+  }
   const namesakes = await membersWithIds(
     db,
     vo.id,
@@ -58,8 +77,18 @@ async function requireMayErase({ db, vo, caller }: ChangeContext, { identities }
 }
 
 /** Where they stand as the author of something that is about others. */
-async function eraseAuthorship({ db, vo }: ChangeContext, identity: Identity): Promise<void> {
-  const values = [vo.id, JSON.stringify(identity), JSON.stringify({ id: ERASED, issuer: ERASED })];
+async function eraseAuthorship(db: Db, voId: string, identity: Identity): Promise<void> {
+  for (const [table, author] of [
+    ["member_grant", "grantor"],
+    ["delegation", "grantor"],
+    ["policy_version", "author"],
+  ]) {
+    await db.query(
+      `UPDATE ${table} SET (${author}_id, ${author}_issuer) = ($4, $4) WHERE (vo_id, ${author}_id, ${author}_issuer) = ($1, $2, $3)`,
+      [voId, identity.id, identity.issuer, ERASED],
+    );
+  }
+  const values = [voId, JSON.stringify(identity), JSON.stringify({ id: ERASED, issuer: ERASED })];
   await db.query("UPDATE member SET suspended_by = $3 WHERE vo_id = $1 AND suspended_by = $2", values);
   await db.query("UPDATE ban SET author = $3 WHERE vo_id = $1 AND author = $2", values);
   await db.query(
@@ -109,17 +138,22 @@ export const personalDataHandlers: Handlers<"ExportMemberData" | "ExportOwnData"
     const { rows, identities } = person;
     await requireMayErase(context, person);
     // In a log of its own, or the record of the erasure would name them.
-    await dropMembers({ ...context, log: new ChangeLog() }, rows);
+    const quietly = { ...context, log: new ChangeLog() };
+    await dropMembers(quietly, rows);
+    await endGrantsOf(quietly, identities);
+    touchGrantRules(transaction, vo.id);
+    const family = await familyOf(context);
     for (const identity of identities) {
       await db.delete(APPLICATIONS, { voId: vo.id, ...identity });
       await removeAcceptances(transaction, vo.id, identity);
-      await eraseAuthorship(context, identity);
+      for (const voId of family) await eraseAuthorship(db, voId, identity);
     }
     await db.query("DELETE FROM invitation WHERE vo_id = $1 AND email = ANY($2)", [
       vo.id,
       rows.map(({ email }) => email),
     ]);
-    const records = await eraseFromAudit(db, a4c.auditKey, vo.id, identities);
+    let records = 0;
+    for (const voId of family) records += await eraseFromAudit(db, a4c.auditKey, voId, identities);
     if (rows.length + records === 0) throw notFound("record of", name.id, "id");
     decision.target = ERASED;
     log.removed("personal data", ERASED, `identities: ${identities.length}, audit records: ${records}`);

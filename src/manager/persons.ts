@@ -1,12 +1,12 @@
 // A person in a VO: a member with their further identities, or someone who is not listed.
 import type { Identity } from "../contracts/types.js";
-import { finderIn, identityIn, linkedRows } from "../registry/links.js";
+import { finderIn, identityIn, linkedRows, sameIdentity } from "../registry/links.js";
 import type { MemberRow } from "../registry/members.js";
 import { lacking } from "../registry/standing.js";
-import type { ReadContext } from "./context.js";
+import type { Caller, ReadContext } from "./context.js";
 import { guessIssuer, MemberIssuers } from "./member-issuers.js";
 import { candidates, type MemberName, namedMember } from "./members.js";
-import { rowsOfCaller } from "./membership.js";
+import { accountMates, rowsOfCaller } from "./membership.js";
 
 export interface Person {
   /** The row that holds the membership, if there is one. */
@@ -36,4 +36,16 @@ export async function unsuspendedCaller(context: ReadContext): Promise<Person> {
   const rows = row ? [row, ...linked] : linked;
   if (rows.some(({ suspended }) => suspended !== null)) throw lacking("member-suspended", rows);
   return personOf(context, context.caller.identity);
+}
+
+/** All that someone is known by: `identity` first, then those of their account and those linked in the base VO. */
+export async function identitiesOf({ vo, decision }: ReadContext, identity: Identity): Promise<Identity[]> {
+  const own = await accountMates(decision.facts, identity);
+  const { linked } = await rowsOfCaller(decision.facts, (vo.base ?? vo).id, { identity, linked: own });
+  return [identity, ...own, ...linked.filter((row) => !own.some((each) => sameIdentity(each, row)))].map(identityIn);
+}
+
+/** Delegations and groups are in the hands of the member, under whichever identity they act. */
+export function actingIdentity({ member, identity }: Caller): Identity {
+  return member?.linkedTo ?? identity;
 }

@@ -1,5 +1,5 @@
 import type { PolicySpec, PolicyVersion } from "../contracts/types.js";
-import { GuildhallError, placed } from "../errors.js";
+import { atField, GuildhallError, placed } from "../errors.js";
 import { type AttachmentRow, attachmentsAt, DEFAULT_POLICY_NAME, listAttachments } from "../policy/attachments.js";
 import { attachedPolicies, writeEffectivePolicy } from "../policy/effective.js";
 import { findVersion, listVersions, type PolicyKey, type VersionRow } from "../policy/history.js";
@@ -81,7 +81,7 @@ export async function checkNodeExists(context: ReadContext, node: PolicyNode): P
 }
 
 /** If the policy is a stored one, follow this with `followStoredPolicies`. */
-export async function putPolicy(context: ChangeContext, spec: PolicySpec & Edit): Promise<void> {
+async function putPolicy(context: ChangeContext, spec: PolicySpec & Edit): Promise<void> {
   const { db, log, caller } = context;
   const key = keyOf(context, spec);
   const document = spec.document.replace(/\r\n?/g, "\n");
@@ -100,6 +100,29 @@ export async function putPolicy(context: ChangeContext, spec: PolicySpec & Edit)
   for (const { message } of lint(compiled, await vocabularyOf(context, [compiled])))
     log.warnings.push(`${attachmentName(spec.at, spec.name)}: ${message}`);
   await saveAttachment(context, key, { document, resolved }, spec.comment);
+}
+
+/** A document says what is to be, whatever the version, unless it gives one. */
+export async function putPolicies(context: ChangeContext, specs: readonly PolicySpec[]): Promise<void> {
+  const put = (spec: PolicySpec): Promise<void> =>
+    putPolicy(context, { ...spec, force: true }).catch((error: unknown) => {
+      throw placed(`policies[${specs.indexOf(spec)}]`, error);
+    });
+  const stored = specs.filter(({ at }, index) => isStore(atField(`policies[${index}]`, () => parseNode(at))));
+  // Stored policies may refer to one another in any order, so one that fails is tried again while others succeed.
+  for (let waiting = stored; waiting.length > 0;) {
+    const failed = new Map<PolicySpec, GuildhallError>();
+    for (const spec of waiting) {
+      await put(spec).catch((error: unknown) => {
+        if (!(error instanceof GuildhallError) || error.code !== "policy-invalid") throw error;
+        failed.set(spec, error);
+      });
+    }
+    const [first] = failed.values();
+    if (first && failed.size === waiting.length) throw first;
+    waiting = [...failed.keys()];
+  }
+  for (const spec of specs) if (!stored.includes(spec)) await put(spec);
 }
 
 async function attachOne(context: ChangeContext, spec: PolicySpec & Edit): Promise<void> {

@@ -6,6 +6,7 @@ import { findService, type ServiceRow } from "../registry/services.js";
 import { governs } from "../soap/operation.js";
 import type { WsdlOperation } from "../soap/provider-wsdl.js";
 import type { ReadContext } from "./context.js";
+import { hasEnded, VOS } from "./vo.js";
 
 type Wsdl = readonly WsdlOperation[] | undefined;
 
@@ -28,15 +29,28 @@ function operationFor(element: string, wsdl: Wsdl): string | undefined {
 }
 
 /** Refuses a change of WSDL that would take calls out from under the policy at their operation. */
-export async function checkPoliciesFit({ db, vo }: ReadContext, before: ServiceRow): Promise<void> {
+export async function checkPoliciesFit({ db, vo, decision }: ReadContext, before: ServiceRow): Promise<void> {
   const was = before.operations ?? undefined;
   const now = (await findService(db, vo.id, before.name))?.operations ?? undefined;
   if (isDeepStrictEqual(was, now)) return;
-  const nodes = (await attachmentsAt(db, vo.id, before.name)).map(({ operation }) => operation).filter(Boolean);
-  const refuse = (node: string, problem: string): GuildhallError =>
-    new GuildhallError("wsdl-invalid", `The policy at ${before.name}/${node} ${problem}. Move or detach it first.`, {
-      field: "wsdl",
+  const operative = await db.findBy(VOS, { baseId: vo.id });
+  for (const { id, name } of [vo, ...operative.filter((each) => !hasEnded(each, decision.now))]) {
+    const nodes = (await attachmentsAt(db, id, before.name)).map(({ operation }) => operation).filter(Boolean);
+    checkNodesFit(nodes, was, now, (node, problem) => {
+      const at = `${before.name}/${node}${id === vo.id ? "" : ` in ${name}`}`;
+      return new GuildhallError("wsdl-invalid", `The policy at ${at} ${problem}. Move or detach it first.`, {
+        field: "wsdl",
+      });
     });
+  }
+}
+
+function checkNodesFit(
+  nodes: readonly string[],
+  was: Wsdl,
+  now: Wsdl,
+  refuse: (node: string, problem: string) => GuildhallError,
+): void {
   for (const node of nodes) if (namesNothing(node, now)) throw refuse(node, "names no operation of this WSDL");
   for (const element of [...(was ?? []), ...(now ?? [])].flatMap(({ elements }) => elements.slice(0, 1))) {
     const [oldName, newName] = [operationFor(element, was), operationFor(element, now)];

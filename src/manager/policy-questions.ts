@@ -13,6 +13,7 @@ import { type CallFacts, UNSEEN } from "../policy/facts.js";
 import { all } from "../policy/framework/expression.js";
 import { admitsNobody, lint } from "../policy/lint.js";
 import { formatNode, parseNode, type PolicyNode } from "../policy/node.js";
+import { requireNotBanned } from "../registry/bans.js";
 import { searchMembers } from "../registry/members.js";
 import { allServices, searchServices } from "../registry/services.js";
 import { attributeName } from "../saml/attributes.js";
@@ -21,8 +22,9 @@ import type { Handlers, ReadContext } from "./context.js";
 import { credibleAttributes, possibleFrom, reliableAttributes, withheldBy } from "./holdings.js";
 import { countersOn, hasRoomIn } from "./judge.js";
 import { namedMember } from "./members.js";
-import { identitiesOf, membershipInStanding } from "./membership.js";
+import { membershipInStanding } from "./membership.js";
 import { denied, inBase, isManager, operativeMembership, requireOversees } from "./permissions.js";
+import { identitiesOf } from "./persons.js";
 import { keyOf, serviceAt, visibleSubjects } from "./policies.js";
 import { vocabularyOf } from "./policy-lint.js";
 import { attachmentName, ownerOf, resolvePolicy } from "./policy-store.js";
@@ -44,10 +46,10 @@ async function factsAbout(
   const attributes =
     given &&
     credibleAttributes(base, issuer, new Map(given.map(({ name, values = [] }) => [attributeName(name), values])));
-  const others = (await identitiesOf(moment, base, identity)).slice(1);
+  const others = (await identitiesOf(context, identity)).slice(1);
   const who = { identity, vouchedBy: base.id, method: "", linked: others, attributes: attributes ?? new Map() };
   const { member } = await inBase(vo, membershipInStanding(moment, base, who));
-  const inner = vo.base && (await operativeMembership(moment, vo, who));
+  const inner = vo.base && (await operativeMembership(moment, vo, who, member));
   return {
     ...(await holdingsOf(moment, base, identity, member, others, attributes)),
     operative: inner && (await holdingsOf(moment, vo, identity, inner, others)),
@@ -70,6 +72,8 @@ async function decidedAccess(
   const { db, vo, caller, decision, limits } = context;
   const known = await factsAbout(context, person, question);
   const service = await activeService({ facts: decision.facts, now: known.now }, vo, node.subject);
+  const identities = [known, ...known.linked].map(({ identity }) => identity);
+  await inBase(vo, requireNotBanned(decision.facts, service.voId, service.provider, identities));
   const { policies, guarded } = await policiesOnPath(attachedPolicies(decision.facts), vo, service, node.operation);
   if (!guarded) return { answer: "no", reason: "No policy is attached at the service or the operation." };
   const paths = policies.flatMap(({ assertions }) => assertions.flatMap(({ bodyPath }) => bodyPath ?? []));

@@ -57,7 +57,11 @@ function checkPlace(compiled: CompiledPolicy, { voId, subject }: PolicyKey, isOp
       );
     }
     if (kind === "LocalAccount" && subject === ROOT) {
-      throw new GuildhallError("policy-invalid", "A local account is the provider's to choose, so it cannot be set at /.", { line });
+      throw new GuildhallError(
+        "policy-invalid",
+        "A local account is the provider's to choose, so it cannot be set at /.",
+        { line },
+      );
     }
     if (isOperative && ["LocalAccount", "Priority"].includes(kind)) {
       throw new GuildhallError("policy-invalid", "An operative VO only narrows, so it sets no obligation.", { line });

@@ -1,10 +1,11 @@
 // All that a person holds, under each of their identities: what a decision starts from.
 import type { Identity } from "../contracts/types.js";
 import type { CallFacts, Persona } from "../policy/facts.js";
-import { memberFact } from "../registry/members.js";
+import { sameIdentity } from "../registry/links.js";
+import { memberFact, type MemberRow } from "../registry/members.js";
 import type { Attributes } from "../saml/assertion.js";
-import { grantsOf, isSame, type Moment, requireNoClash } from "./held-grants.js";
-import { type Grants, personaOf } from "./holdings.js";
+import { grantsOf, type Moment, requireNoClash } from "./held-grants.js";
+import { personaOf } from "./holdings.js";
 import type { Vo } from "./vo.js";
 
 export type Holdings = Persona & Pick<CallFacts, "linked">;
@@ -14,15 +15,18 @@ export async function holdingsOf(
   moment: Moment,
   vo: Vo,
   identity: Identity,
-  own: Grants,
+  own: MemberRow,
   others: readonly Identity[],
   attributes?: Attributes,
 ): Promise<Holdings> {
-  const persona = personaOf(vo, identity, await grantsOf(moment, vo, identity, own), attributes);
+  const member = own.linkedTo ?? own;
+  const granted = await grantsOf(moment, vo, member, own);
+  const all = sameIdentity(member, identity) ? granted : await grantsOf(moment, vo, identity, granted);
+  const persona = personaOf(vo, identity, all, attributes);
   const linked: Persona[] = [];
   for (const { id, issuer } of others) {
     const other = { id, issuer };
-    if ([persona, ...linked].some((each) => isSame(each.identity, other))) continue;
+    if ([persona, ...linked].some((each) => sameIdentity(each.identity, other))) continue;
     linked.push(personaOf(vo, other, await grantsOf(moment, vo, other, await memberFact(moment.facts, vo.id, other))));
   }
   await requireNoClash(

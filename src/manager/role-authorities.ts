@@ -15,7 +15,13 @@ const MAX_AUTHORITIES = 100;
 const MAX_CERTIFICATES = 4;
 const MAX_ROLES = 100;
 
-export function toRoleAuthoritySpec({ name, certificates, roles, issuers, ignoreRevocation }: RoleAuthorityRow): RoleAuthoritySpec {
+export function toRoleAuthoritySpec({
+  name,
+  certificates,
+  roles,
+  issuers,
+  ignoreRevocation,
+}: RoleAuthorityRow): RoleAuthoritySpec {
   return { name, certificates, roles, ...withoutBlanks({ issuers, ignoreRevocation }) };
 }
 
@@ -37,8 +43,16 @@ export async function putRoleAuthority(context: ChangeContext, spec: RoleAuthori
   if (!before && authorities.length >= MAX_AUTHORITIES)
     throw new GuildhallError("limit-exceeded", `A VO trusts at most ${MAX_AUTHORITIES} role authorities.`);
   const roles = spec.roles.map(({ role, value = role }) => ({ role, value }));
-  const after = { voId: vo.id, name, certificates, roles, issuers: sorted(spec.issuers?.map((issuer) => issuerName(context, issuer))) ?? [], ignoreRevocation };
-  if (!log.compare("role authority", name, before, after, ["certificates", "roles", "issuers", "ignoreRevocation"])) return;
+  const after = {
+    voId: vo.id,
+    name,
+    certificates,
+    roles,
+    issuers: sorted(spec.issuers?.map((issuer) => issuerName(context, issuer))) ?? [],
+    ignoreRevocation,
+  };
+  if (!log.compare("role authority", name, before, after, ["certificates", "roles", "issuers", "ignoreRevocation"]))
+    return;
   await putRows(db, ROLE_AUTHORITIES, [after]);
   touchGrantRules(transaction, vo.id);
 }

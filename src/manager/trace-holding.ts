@@ -4,11 +4,13 @@ import type { Result } from "../contracts/index.js";
 import { groupName } from "../policy/assertions/who.js";
 import { chainOf, grantRulesFact } from "../registry/grant-rules.js";
 import { type Given, grantsHeldBy } from "../registry/grants.js";
+import { sameIdentity } from "../registry/links.js";
 import type { Handlers } from "./context.js";
 import { namedPerson } from "./grants.js";
-import { isSame, lapseOf } from "./held-grants.js";
+import { lapseOf } from "./held-grants.js";
 import type { Graph } from "./holdings.js";
 import { denied, isManager } from "./permissions.js";
+import { actingIdentity } from "./persons.js";
 import type { Vo } from "./vo.js";
 
 const MAX_WAYS = 50;
@@ -17,9 +19,11 @@ const MAX_STEPS = 20;
 /** For each name that brings `goal`, the next on the shortest way there. */
 function towards(graph: Graph, goal: string): Map<string, string | undefined> {
   const bringers = new Map<string, string[]>();
-  for (const [name, brought] of graph) for (const each of brought) (bringers.get(each) ?? bringers.set(each, []).get(each))?.push(name);
+  for (const [name, brought] of graph)
+    for (const each of brought) (bringers.get(each) ?? bringers.set(each, []).get(each))?.push(name);
   const next = new Map<string, string | undefined>([[goal, undefined]]);
-  for (const name of next.keys()) for (const bringer of bringers.get(name) ?? []) if (!next.has(bringer)) next.set(bringer, name);
+  for (const name of next.keys())
+    for (const bringer of bringers.get(name) ?? []) if (!next.has(bringer)) next.set(bringer, name);
   return next;
 }
 
@@ -27,10 +31,15 @@ function towards(graph: Graph, goal: string): Map<string, string | undefined> {
 function stepsTo(vo: Vo, goal: string): (kind: GrantKind, start: string) => string[] | undefined {
   const ways = { role: towards(vo.roles, goal), entitlement: towards(vo.entitlements, goal) };
   return (kind, start) => {
-    if (kind === "group") return start === groupName(goal) ? [] : start.startsWith(`${groupName(goal)}/`) ? [`The group ${start} is within ${goal}.`] : undefined;
+    if (kind === "group")
+      return start === groupName(goal)
+        ? []
+        : start.startsWith(`${groupName(goal)}/`)
+          ? [`The group ${start} is within ${goal}.`]
+          : undefined;
     if (!ways[kind].has(start)) return undefined;
     const steps: string[] = [];
-    for (let name = start; name !== goal; ) {
+    for (let name = start; name !== goal;) {
       const next = (steps.length < MAX_STEPS ? ways[kind].get(name) : undefined) ?? goal;
       steps.push(`The ${kind} ${name} ${kind === "role" ? "inherits" : "implies"} ${next}.`);
       name = next;
@@ -46,9 +55,9 @@ function periodOf({ starts, ends }: Given): string {
 export const traceHandlers: Handlers<"ExplainHolding"> = {
   async ExplainHolding(context, { name, ...named }) {
     const { db, vo, caller, decision } = context;
-    const isOwn = isSame({ id: named.id, issuer: named.issuer ?? caller.identity.issuer }, caller.identity);
+    const isOwn = sameIdentity({ id: named.id, issuer: named.issuer ?? caller.identity.issuer }, caller.identity);
     if (!isOwn && !isManager(caller)) throw denied("Only a manager may ask about someone else.", "id");
-    const person = isOwn ? caller.identity : await namedPerson(context, named);
+    const person = isOwn ? actingIdentity(caller) : await namedPerson(context, named);
     const rules = await grantRulesFact(decision.facts, vo.id);
     const stepsFrom = stepsTo(vo, name);
     const ways: Result<"ExplainHolding">["ways"] = [];

@@ -9,7 +9,7 @@ import { issuerName } from "./member-issuers.js";
 import { denied } from "./permissions.js";
 import { OPERATIVE_MARK, touchVo, type VoRow, VOS } from "./vo.js";
 
-type Settings = Omit<VoRow, "id" | "name" | "created">;
+type Settings = Omit<VoRow, "id" | "name" | "created" | "baseId" | "ends" | "ended">;
 
 export const VO_DEFAULTS: Settings = {
   description: null,

@@ -89,7 +89,7 @@ export function requireStanding(
   member: MemberRow | undefined,
   linked: readonly MemberRow[],
   now: number,
-  terms = NO_TERMS,
+  terms: Terms,
 ): MemberRow {
   const lack = lackOf(member, linked, terms, now);
   if (lack) throw lacking(lack, member && [member, ...linked]);

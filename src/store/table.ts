@@ -1,4 +1,10 @@
-import { EntitySchema, type EntitySchemaColumnOptions, type ObjectLiteral, type SelectQueryBuilder } from "typeorm";
+import {
+  type EntityMetadata,
+  EntitySchema,
+  type EntitySchemaColumnOptions,
+  type ObjectLiteral,
+  type SelectQueryBuilder,
+} from "typeorm";
 import { DEFAULT_PAGE_SIZE, type Page, type Paging } from "../contracts/operation.js";
 import { GuildhallError } from "../errors.js";
 import type { Db } from "./database.js";
@@ -24,6 +30,26 @@ export function table<Row extends ObjectLiteral>(
 }
 
 const ROWS_PER_STATEMENT = 1000;
+const MANY_ROWS = 100;
+
+/** One parameter for all rows. TypeORM's upsert binds each value, which is most of the cost of a large import. */
+async function putAsJson(
+  db: Db,
+  { tableName, columns }: EntityMetadata,
+  rows: readonly ObjectLiteral[],
+): Promise<void> {
+  const names = columns.map(({ databaseName }) => `"${databaseName}"`);
+  const key = names.filter((_, at) => columns[at]?.isPrimary);
+  const records = rows.map((row) =>
+    Object.fromEntries(columns.map(({ databaseName, propertyName }) => [databaseName, row[propertyName]])),
+  );
+  await db.query(
+    `INSERT INTO "${tableName}" (${names.join()})
+     SELECT ${names.join()} FROM json_populate_recordset(NULL::"${tableName}", $1)
+     ON CONFLICT (${key.join()}) DO UPDATE SET ${names.map((name) => `${name} = excluded.${name}`).join()}`,
+    [JSON.stringify(records)],
+  );
+}
 
 /** Inserts or replaces rows by their primary key. */
 export async function putRows<Row extends ObjectLiteral>(
@@ -34,7 +60,12 @@ export async function putRows<Row extends ObjectLiteral>(
   const repository = db.getRepository(entity);
   const key = repository.metadata.primaryColumns.map(({ propertyName }) => propertyName);
   for (let at = 0; at < rows.length; at += ROWS_PER_STATEMENT) {
-    await repository.upsert(rows.slice(at, at + ROWS_PER_STATEMENT), key);
+    const some = rows.slice(at, at + ROWS_PER_STATEMENT);
+    const { metadata } = repository;
+    const fitsJson = metadata.columns.every(
+      ({ type, propertyName }) => type !== "bytea" && some.every((row) => row[propertyName] !== undefined),
+    );
+    await (some.length >= MANY_ROWS && fitsJson ? putAsJson(db, metadata, some) : repository.upsert(some, key));
   }
 }
 

@@ -166,6 +166,23 @@ describe("feeds", () => {
       expect(await t.voms()).to.deep.equal(["/O=Grid/CN=Kim"]);
     });
 
+    it("follows grants, the usage policy and a provider's bans", async () => {
+      const t = await makeVo();
+      const { vo, operator } = t;
+      const { token } = await operator.invoke("IssueFeedToken", { vo, provider: "library" });
+      const researchers = async () => {
+        const reply = await fetch(`${t.audience}/scim/v2/Users`, { headers: { authorization: `Bearer ${token}` } });
+        const { Resources = [] } = (await reply.json()) as { Resources?: { userName: string }[] };
+        return Resources.filter((user) => JSON.stringify(user).includes("researcher")).map(({ userName }) => userName);
+      };
+      await operator.invoke("AddGrant", { vo, id: BO, kind: "role", name: "researcher" });
+      expect(await researchers()).to.deep.equal([ADA, BO]);
+      await operator.invoke("BanMember", { vo, provider: "library", id: ADA, reason: "Misuse" });
+      expect(await researchers()).to.deep.equal([BO]);
+      await operator.invoke("PublishUsagePolicy", { vo, text: "Be kind.", days: 0 });
+      expect(await researchers()).to.deep.equal([]);
+    });
+
     it("follows a suspension to an account's other identities", async () => {
       const t = await withFeeds(await makeVo(server));
       const identities = ["one", "two"];

@@ -75,7 +75,10 @@ describe("an operative VO", () => {
     expect(await call(tokenOf(BO))).to.equal("policy-denied");
     await t.operator.invoke("SuspendMember", { vo: t.vo, id: BO, reason: "private" });
     expect(await call(tokenOf(BO))).to.equal("member-suspended");
-    const told = [await t.operator.invoke("CheckPolicy", { vo, id: BO, at: "search" }), await t.operator.invoke("ListAuditRecords", { vo })];
+    const told = [
+      await t.operator.invoke("CheckPolicy", { vo, id: BO, at: "search" }),
+      await t.operator.invoke("ListAuditRecords", { vo }),
+    ];
     expect(JSON.stringify(told)).to.include("suspended").and.not.include("private");
     await refusal(t.as(BO).invoke("ListMembers", { vo }), "member-suspended");
     await t.operator.invoke("RemoveMember", { vo: t.vo, id: BO });
@@ -117,6 +120,24 @@ describe("an operative VO", () => {
     expect((await t.as(MAX).invoke("ListAuditRecords", { vo, kind: "call" })).items).to.have.length(4);
     expect(await t.as(MAX).invoke("VerifyAudit", { vo })).to.include({ intact: true });
     await t.permits(envelope(t.bo()));
+  });
+
+  it("loses what it recorded of someone who is erased from the base", async () => {
+    expect(await call(tokenOf(ADA))).to.equal("permitted");
+    await t.as(MAX).invoke("EraseMember", { vo: t.vo, id: ADA });
+    for (const name of [vo, t.vo]) {
+      expect(JSON.stringify(await t.operator.invoke("ListAuditRecords", { vo: name }))).not.to.include(ADA);
+      expect(await t.operator.invoke("VerifyAudit", { vo: name })).to.include({ intact: true });
+    }
+  });
+
+  it("is a WS-Resource of its base", async () => {
+    const ask = (body: string) => send(`${t.audience}/resources/operative?name=survey`, envelope(t.token(MAX), body));
+    const ended =
+      '<GetResourceProperty xmlns="http://docs.oasis-open.org/wsrf/rp-2" xmlns:o="urn:guildhall:resource:operative:1">o:ended</GetResourceProperty>';
+    expect((await ask(ended)).text).to.include(">false<");
+    await ask('<Destroy xmlns="http://docs.oasis-open.org/wsrf/rl-2"/>');
+    expect(await call(tokenOf(BO))).to.equal("vo-ended");
   });
 
   it("goes with its base, and does not come back with another of that name", async () => {

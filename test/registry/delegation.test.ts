@@ -23,16 +23,14 @@ const [ADMIN, TUTOR, STUDENT] = ["admin", "tutor", "student"].map((name) => `${n
 describe("grants", () => {
   let t: TestVo;
   const delegate = (by: string, id: string, more: Partial<Input<"Delegate">> = {}) =>
-    t
-      .as(by)
-      .invoke("Delegate", {
-        vo: t.vo,
-        id,
-        roles: ["external"],
-        people: { issuer: south().entityId },
-        ends: inDays(30),
-        ...more,
-      });
+    t.as(by).invoke("Delegate", {
+      vo: t.vo,
+      id,
+      roles: ["external"],
+      people: { issuer: south().entityId },
+      ends: inDays(30),
+      ...more,
+    });
   const grant = (by: string, id: string, name = "external", more: Partial<Input<"AddGrant">> = {}) =>
     t.as(by).invoke("AddGrant", { vo: t.vo, id, kind: "role", name, ...more });
   const check = async (days: number) =>
@@ -198,6 +196,21 @@ describe("grants", () => {
     await refusal(join(TUTOR, BO, "physics/lab"), "permission-denied");
   });
 
+  it("follow a member to a linked identity, which is no way to grant to oneself", async () => {
+    const [vo, other] = [t.vo, "other@south.example"];
+    await delegate(MAX, ADMIN);
+    await t.as(ADMIN).invoke("OfferLink", { vo, id: other });
+    await t.as(other).invoke("ConfirmLink", { vo, id: ADMIN });
+    for (const [by, to] of [
+      [ADMIN, other],
+      [other, ADMIN],
+    ])
+      await refusal(grant(by!, to!), "permission-denied");
+    await grant(other, STUDENT);
+    await grant(MAX, ADMIN);
+    await t.permits(envelope(t.token(other)));
+  });
+
   it("keep a ban on someone admitted by attributes, through a suspension", async () => {
     const [vo, id] = [t.vo, "kim@south.example"];
     await t.operator.invoke("ApplyVo", { vo, admissions: [{ attribute: "o", value: "South" }] });
@@ -214,13 +227,28 @@ describe("grants", () => {
     const rules = {
       groups: [{ name: "physics", managers: [{ id: ADMIN, issuer: south().entityId }] }],
       exclusions: [{ name: "teams", roles: ["studentteam1", "studentteam2"] }],
-      roleAuthorities: [{ name: "south", certificates: [south().keys.certificate.replaceAll("\r", "")], roles: [{ role: "external", value: "urn:student" }], issuers: [south().entityId] }],
+      roleAuthorities: [
+        {
+          name: "south",
+          certificates: [south().keys.certificate.replaceAll("\r", "")],
+          roles: [{ role: "external", value: "urn:student" }],
+          issuers: [south().entityId],
+        },
+      ],
     };
     await t.operator.invoke("ApplyVo", { vo: t.vo, ...rules });
-    const document = await new VoFile(filesIn({ vo: writeVoFile(await t.operator.invoke("ExportVo", { vo: t.vo })) })("vo")).read();
+    const document = await new VoFile(
+      filesIn({ vo: writeVoFile(await t.operator.invoke("ExportVo", { vo: t.vo })) })("vo"),
+    ).read();
     expect(JSON.parse(JSON.stringify(document))).to.deep.include(rules);
     expect((await t.operator.invoke("ApplyVo", { ...document, prune: true })).changes).to.deep.equal([]);
-    const { changes } = await t.operator.invoke("ApplyVo", { ...document, groups: [], exclusions: [], roleAuthorities: [], prune: true });
+    const { changes } = await t.operator.invoke("ApplyVo", {
+      ...document,
+      groups: [],
+      exclusions: [],
+      roleAuthorities: [],
+      prune: true,
+    });
     expect(changes.map(({ kind }) => kind)).to.have.members(["group", "exclusion", "role authority"]);
   });
 
@@ -234,12 +262,27 @@ describe("grants", () => {
     }
     const { certificate, key } = south().keys;
     const calling = (ca: typeof grid, days = 1) => {
-      const content = { serial: "1", holder: { dn: name }, notBefore: 0, notAfter: inDays(days).getTime(), roles: [role] };
+      const content = {
+        serial: "1",
+        holder: { dn: name },
+        notBefore: 0,
+        notAfter: inDays(days).getTime(),
+        roles: [role],
+      };
       const text = issueAttributeCertificate(content, { certificate, privateKey: createPrivateKey(key) });
-      return signed(ca.issue(name, { keyType: "rsa" }), { headers: `<AttributeCertificate xmlns="urn:guildhall:1">${text}</AttributeCertificate>` });
+      return signed(ca.issue(name, { keyType: "rsa" }), {
+        headers: `<AttributeCertificate xmlns="urn:guildhall:1">${text}</AttributeCertificate>`,
+      });
     };
     const trust = (more: object) =>
-      t.operator.invoke("TrustRoleAuthority", { vo, name: "south", certificates: [certificate], roles: [{ role: "external", value: role }], issuers: ["grid"], ...more });
+      t.operator.invoke("TrustRoleAuthority", {
+        vo,
+        name: "south",
+        certificates: [certificate],
+        roles: [{ role: "external", value: role }],
+        issuers: ["grid"],
+        ...more,
+      });
     await trust({});
     await t.refuses("policy-denied", calling(grid));
     await trust({ ignoreRevocation: true });
@@ -259,7 +302,9 @@ describe("grants", () => {
     expect(await check(0)).to.equal("no");
     await run(`grants add ${STUDENT} --role external --until 2090-01-01`);
     await run(`operative create job --until 2090-01-01 --member ${STUDENT} --service search`);
-    expect((await t.operator.invoke("WhoCan", { vo: `${t.vo}~job`, at: "search" })).items.map(({ id }) => id)).to.deep.equal([STUDENT]);
+    expect(
+      (await t.operator.invoke("WhoCan", { vo: `${t.vo}~job`, at: "search" })).items.map(({ id }) => id),
+    ).to.deep.equal([STUDENT]);
   });
 
   it("count elsewhere as attribute certificates: for their holder, their role, and while they stand", async () => {

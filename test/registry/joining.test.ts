@@ -170,6 +170,17 @@ describe("joining", () => {
     await t.refuses("member-suspended", envelope(t.ada()));
   });
 
+  it("follows a link to the other identities of a local account", async () => {
+    const identities = [`${vo}-a`, `${vo}-b`];
+    const { client } = await t.server.account({ identities });
+    for (const id of identities) await max.invoke("AddMember", { vo, id, issuer: "local", roles: ["external"] });
+    await client.invoke("OfferLink", { vo, id: CY });
+    await t.as(CY).invoke("ConfirmLink", { vo, id: identities[0]! });
+    await t.permits(envelope(t.token(CY)));
+    await max.invoke("SuspendMember", { vo, id: identities[1]! });
+    await t.refuses("member-suspended", envelope(t.token(CY)));
+  });
+
   it("passes no provider's rights over a link", async () => {
     const forged = new Campus("west");
     await max.invoke("TrustIssuer", { vo, ...forged.spec });
@@ -195,6 +206,7 @@ describe("joining", () => {
     await t.as(PAT).invoke("BanMember", { ...ban, reason: "Bulk downloads" });
     expect((await t.refuses("member-banned", ...books(BO))).text).not.to.include("Bulk");
     await t.permits(envelope(t.bo()));
+    expect(await max.invoke("CheckPolicy", { vo, id: BO, at: "books" })).to.include({ answer: "no" });
     await refusal(max.invoke("LiftBan", ban), "permission-denied");
     await link(BO, CY);
     await t.refuses("member-banned", ...books(CY));

@@ -198,17 +198,26 @@ function addAuthorities(add: Add): void {
       "a role, and how its certificates name it; repeat it for several",
       repeated,
     )
-        .option("--for <entity-id>", "an issuer of its holders, needed for holders named by X.509; repeat it for several", repeated)
+    .option(
+      "--for <entity-id>",
+      "an issuer of its holders, needed for holders named by X.509; repeat it for several",
+      repeated,
+    )
     .option("--ignore-revocation", "also take certificates without noRevAvail, though their revocation is not checked")
-    .action((name: string, options: InVo<{ cert: string[]; role: string[]; for?: string[]; ignoreRevocation?: boolean }>) => {
-      const { vo, cert, ignoreRevocation } = options;
-      const roles = options.role.map((entry) => entry.split(/=(.*)/)).map(([role = "", value]) => ({ role, value }));
-      return change(options, "TrustRoleAuthority", {
-        vo,
-        name,
-        certificates: cert.flatMap(readCertificateFile),
-        roles, issuers: options.for, ignoreRevocation });
-    });
+    .action(
+      (name: string, options: InVo<{ cert: string[]; role: string[]; for?: string[]; ignoreRevocation?: boolean }>) => {
+        const { vo, cert, ignoreRevocation } = options;
+        const roles = options.role.map((entry) => entry.split(/=(.*)/)).map(([role = "", value]) => ({ role, value }));
+        return change(options, "TrustRoleAuthority", {
+          vo,
+          name,
+          certificates: cert.flatMap(readCertificateFile),
+          roles,
+          issuers: options.for,
+          ignoreRevocation,
+        });
+      },
+    );
   add("remove <name>", "stop trusting one", "remove south").action((name: string, options: InVo) =>
     change(options, "DistrustRoleAuthority", { vo: options.vo, name }),
   );

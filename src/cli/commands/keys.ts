@@ -26,7 +26,7 @@ export function addKeyCommands(program: Command): void {
   );
   command("rotate", "make a new key, which takes over after an overlap", "rotate outbound")
     .addArgument(
-      new Argument("<purpose>").choices(["a4c", "outbound", "service", "reply", "notification", "encryption"]),
+      new Argument("<purpose>").choices(["a4c", "outbound", "service", "reply", "notification", "grant", "encryption"]),
     )
     .option("--overlap <hours>", "the time that others get to read the new metadata; by default 24", (text) =>
       text === "0" ? 0 : count(text),

@@ -19,7 +19,7 @@ CREATE TABLE subscription (
 );
 `;
 
-export class Subscriptions1797735000000 implements MigrationInterface {
+export class Subscriptions1797735000001 implements MigrationInterface {
   async up(runner: QueryRunner): Promise<void> {
     await runner.query(SCHEMA);
   }

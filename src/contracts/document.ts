@@ -1,0 +1,38 @@
+import { clearable, complex, type Infer, list, optional, token } from "../soap/schema.js";
+import { ExclusionSpec, GroupSpec, RoleAuthoritySpec } from "./grants.js";
+import {
+  AdmissionSpec,
+  AllowedEndpoint,
+  EntitlementSpec,
+  IssuerSpec,
+  MEMBERSHIP_RULES,
+  MemberSpec,
+  MetadataSpec,
+  Name,
+  PolicySpec,
+  Reason,
+  RoleSpec,
+  ServiceSpec,
+} from "./types.js";
+
+export const VoDocument = complex("VoDocument", {
+  vo: Name,
+  description: clearable(Reason),
+  issuers: optional(list("issuer", IssuerSpec)),
+  metadata: optional(list("metadataSpec", MetadataSpec)),
+  roles: optional(list("roleSpec", RoleSpec)),
+  entitlementNamespace: clearable(
+    token("Urn", 256, { pattern: "[A-Za-z]+:[^ ]*[^ :]", expected: "a URN such as urn:mace:example.org" }),
+  ),
+  entitlements: optional(list("entitlementSpec", EntitlementSpec)),
+  admissions: optional(list("admission", AdmissionSpec)),
+  members: optional(list("memberSpec", MemberSpec)),
+  groups: optional(list("groupSpec", GroupSpec)),
+  exclusions: optional(list("exclusionSpec", ExclusionSpec)),
+  roleAuthorities: optional(list("roleAuthoritySpec", RoleAuthoritySpec)),
+  allowedEndpoints: optional(list("allowedEndpoint", AllowedEndpoint)),
+  services: optional(list("serviceSpec", ServiceSpec)),
+  policies: optional(list("policy", PolicySpec)),
+  ...MEMBERSHIP_RULES,
+});
+export type VoDocument = Infer<typeof VoDocument>;
