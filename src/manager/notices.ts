@@ -73,7 +73,7 @@ export async function sendNotices(installation: Installation): Promise<void> {
       return decider.change(decision, lockNameOf(name), async (transaction) => {
         const notices = await transaction.db.query<Notice[]>(CLAIM, [voId]);
         await queueMail(
-          { ...installation, transaction, vo },
+          { ...installation, transaction, vo: { id: voId } },
           notices.map((notice) => letterOf(site.url, name, notice)),
         );
         decision.note({ notices: notices.length });
