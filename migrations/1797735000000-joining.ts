@@ -88,6 +88,7 @@ CREATE TABLE ban (
   provider text COLLATE "C" NOT NULL,
   ${PERSON},
   person uuid NOT NULL,
+  copied boolean NOT NULL,
   reason text NOT NULL,
   author jsonb NOT NULL,
   time timestamptz NOT NULL,

@@ -3,6 +3,7 @@
 import { type KeyObject, randomUUID } from "node:crypto";
 import type { Identity } from "../contracts/types.js";
 import type { Db } from "../store/database.js";
+import { dnId } from "../x509/dn.js";
 import { type AuditRow, erasureOf, hasTrueFacts } from "./audit-chain.js";
 import type { StoredAuditRow } from "./audit-search.js";
 
@@ -23,11 +24,15 @@ class Redactor {
   private readonly ids: string[];
   private readonly inText: RegExp | undefined;
 
-  constructor(private readonly identities: readonly Identity[]) {
+  constructor(
+    private readonly identities: readonly Identity[],
+    byOperator: boolean,
+  ) {
     this.ids = identities.map(({ id }) => id);
     // An id such as "search" is a word too. Those are erased only where a record names a person.
     const patterns = this.ids
-      .filter((id) => /.[@=:]./.test(id))
+      // A manager could list any text as an id, to have it struck from others' records.
+      .filter((id) => (byOperator ? /.[@=:]./.test(id) : /^[^\s"@]+@[^\s"@]+$/.test(id) || dnId(id) === id))
       .flatMap(spellings)
       .map((text) => text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"));
     this.inText =
@@ -78,8 +83,9 @@ export async function eraseFromAudit(
   key: KeyObject,
   voId: string,
   identities: readonly Identity[],
+  byOperator: boolean,
 ): Promise<number> {
-  const redactor = new Redactor(identities);
+  const redactor = new Redactor(identities, byOperator);
   const needles = identities.flatMap(({ id }) => spellings(id));
   let count = 0;
   for (let after: string | undefined = "0"; after !== undefined;) {

@@ -67,10 +67,11 @@ export async function recordsAbout(
   voId: string,
   identities: readonly Identity[],
   { limit = DEFAULT_PAGE_SIZE, after }: Paging,
+  onlyTheirOwn: boolean,
 ): Promise<Page<AuditRecord>> {
   if (after !== undefined && !/^\d{1,18}$/.test(after)) throw badCursor();
   const rows = await db.query<StoredAuditRow[]>(
-    `SELECT * FROM audit_record WHERE vo_id = $1 AND (${BY_THEM} OR (kind <> 'call' AND target = ANY($2)))
+    `SELECT * FROM audit_record WHERE vo_id = $1 AND (${BY_THEM}${onlyTheirOwn ? "" : " OR (kind <> 'call' AND target = ANY($2))"})
      AND ($4::bigint IS NULL OR position < $4) ORDER BY position DESC LIMIT ${limit + 1}`,
     [voId, ...columnsOf(identities), after ?? null],
   );
@@ -80,15 +81,15 @@ export async function recordsAbout(
   );
 }
 
-/** Whether a person has made any change but those in `except`. */
-export async function hasChanged(
+/** Whether a person has run any management operation but those in `except`. */
+export async function hasManaged(
   db: Db,
   voId: string,
   identities: readonly Identity[],
   except: readonly string[],
 ): Promise<boolean> {
   const rows = await db.query<unknown[]>(
-    `SELECT FROM audit_record WHERE vo_id = $1 AND ${BY_THEM} AND kind = 'change' AND outcome = 'permit'
+    `SELECT FROM audit_record WHERE vo_id = $1 AND ${BY_THEM} AND kind <> 'call' AND outcome = 'permit'
      AND action <> ALL($4) LIMIT 1`,
     [voId, ...columnsOf(identities), except],
   );

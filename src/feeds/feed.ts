@@ -12,9 +12,9 @@ import {
   feedCredentialsFact,
   hashOfToken,
 } from "../manager/feed-credentials.js";
+import { rowsOfCaller } from "../manager/membership.js";
 import { denied } from "../manager/permissions.js";
 import { type Vo, voFact } from "../manager/vo.js";
-import { memberFact } from "../registry/members.js";
 import { statusOf } from "../registry/standing.js";
 import { Turns } from "../store/turns.js";
 import { heldKey } from "../wss/signed-message.js";
@@ -22,6 +22,8 @@ import { membersInStanding, type Standing } from "./members-in-standing.js";
 
 export interface FeedRequest {
   readonly vo: string;
+  /** Whose feed the reader expects. A manager could give its certificate to another owner, whose bans differ. */
+  readonly provider: string | undefined;
   readonly address: string;
   readonly authorization: string | undefined;
   readonly isProtected: boolean;
@@ -72,8 +74,8 @@ async function byCertificate(
   const credential =
     vo && (await feedCredentialsFact(facts, vo.id)).find((row) => row.subject === id && row.issuer === issuer);
   if (!credential) throw denied(`${quote(id)} may not read this VO's feeds. Ask for "guildhall feeds allow".`);
-  const member = await memberFact(facts, vo.id, who.identity);
-  if (member && statusOf(member, now) === "suspended")
+  const { row, linked } = await rowsOfCaller(facts, vo.id, who);
+  if ([row, ...linked].some((each) => each && statusOf(each, now) === "suspended"))
     throw new GuildhallError("member-suspended", "Your membership is suspended. Ask a manager of the VO.");
   return { vo, credential };
 }
@@ -97,6 +99,7 @@ export class Feeds {
           : await byToken(decision, named, request);
       const { id, provider, expires } = credential;
       decision.note({ feedCredential: id, provider: provider ?? undefined });
+      if ((request.provider ?? provider) !== provider) throw denied("The credential is not that provider's.");
       if (expires && expires.getTime() <= now)
         throw new GuildhallError("token-expired", "The feed credential has expired.");
       const authorities = await certificateAuthorities(facts, vo.id);

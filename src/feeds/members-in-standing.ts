@@ -1,16 +1,18 @@
 import { ArrayOverlap } from "typeorm";
 import { type AccountRow, ACCOUNTS } from "../a4c/accounts.js";
-import { localIdentity } from "../a4c/local-tokens.js";
+import { TrustStore } from "../a4c/trust-store.js";
 import { MAX_PAGE_SIZE } from "../contracts/operation.js";
-import { LOCAL_ISSUER } from "../contracts/types.js";
-import { type Moment, withGrants } from "../manager/held-grants.js";
-import { personaOf } from "../manager/holdings.js";
+import { type Identity, LOCAL_ISSUER } from "../contracts/types.js";
+import { clashIn, type Moment, withGrants } from "../manager/held-grants.js";
+import { personaOf, reachable } from "../manager/holdings.js";
+import { accountMates, rowsOfCaller } from "../manager/membership.js";
 import type { Vo } from "../manager/vo.js";
 import type { Persona } from "../policy/facts.js";
 import { bannedBy } from "../registry/bans.js";
+import { grantRulesFact } from "../registry/grant-rules.js";
 import { holderOf, timedGrantsOf } from "../registry/grants.js";
-import { linkedAmong, sameIdentity } from "../registry/links.js";
-import { type MemberRow, MEMBERS, membersWithIds } from "../registry/members.js";
+import { identityIn, sameIdentity } from "../registry/links.js";
+import { type MemberRow, MEMBERS } from "../registry/members.js";
 import { actingRow, hasStanding } from "../registry/standing.js";
 import type { Db } from "../store/database.js";
 import { pageOf, rowsOf } from "../store/table.js";
@@ -20,41 +22,25 @@ export interface Standing {
   readonly persona: Persona;
 }
 
-interface Principal {
-  readonly account: AccountRow;
-  readonly memberships: readonly MemberRow[];
+async function accountsOf(db: Db, members: readonly MemberRow[]): Promise<Map<string, AccountRow>> {
+  const ids = members.filter(({ issuer }) => issuer === LOCAL_ISSUER).map(({ id }) => id);
+  const accounts = ids.length > 0 ? await db.findBy(ACCOUNTS, { identities: ArrayOverlap(ids) }) : [];
+  return new Map(accounts.flatMap((account) => account.identities.map((id) => [id, account] as const)));
 }
 
-const isLocal = ({ issuer }: MemberRow): boolean => issuer === LOCAL_ISSUER;
-
-/** The local accounts behind these members, by each of their identities. */
-async function principalsOf(db: Db, vo: Vo, members: readonly MemberRow[]): Promise<Map<string, Principal>> {
-  const ids = members.filter(isLocal).map(({ id }) => id);
-  if (ids.length === 0) return new Map();
-  const accounts = await db.findBy(ACCOUNTS, { identities: ArrayOverlap(ids) });
-  const all = accounts.flatMap(({ identities }) => identities);
-  const rows = new Map((await membersWithIds(db, vo.id, all)).filter(isLocal).map((row) => [row.id, row]));
-  return new Map(
-    accounts.flatMap((account) => {
-      const memberships = account.identities.flatMap((id) => rows.get(id) ?? []);
-      return account.identities.map((id) => [id, { account, memberships }] as const);
-    }),
-  );
-}
-
-/** The rows of the other identities that these members have linked. */
-async function linksOf(db: Db, vo: Vo, members: readonly MemberRow[]): Promise<(member: MemberRow) => MemberRow[]> {
-  const firsts = await membersWithIds(
-    db,
-    vo.id,
-    members.flatMap(({ id, linkedTo, links }) => linkedTo?.id ?? (links.length > 0 ? id : [])),
-  );
-  const further = await membersWithIds(
-    db,
-    vo.id,
-    firsts.flatMap(({ links }) => links.map(({ id }) => id)),
-  );
-  return linkedAmong([...firsts, ...further]);
+/** As for a call. Most people have one identity, and need no look-up. */
+async function othersOf(
+  { facts }: Moment,
+  vo: Vo,
+  row: MemberRow,
+  account: AccountRow | undefined,
+): Promise<{ linked: MemberRow[]; identities: Identity[] }> {
+  if (!row.linkedTo && row.links.length === 0 && (account?.identities.length ?? 1) === 1)
+    return { linked: [], identities: [row] };
+  const { linked } = await rowsOfCaller(facts, vo.id, { identity: row, linked: await accountMates(facts, row) });
+  const identities: Identity[] = [row, ...linked];
+  for (const each of [row, ...linked]) identities.push(...(await accountMates(facts, each)));
+  return { linked, identities };
 }
 
 /**
@@ -69,13 +55,15 @@ export async function* membersInStanding(
   onlyId?: string,
 ): AsyncGenerator<Standing[]> {
   const isBanned = provider === null ? () => false : await bannedBy(db, vo.id, provider);
+  const trust = await TrustStore.at(moment.facts, vo.id);
+  const trusted = new Map([[LOCAL_ISSUER, true]]);
+  const { exclusions } = await grantRulesFact(moment.facts, vo.id);
   let after: string | undefined;
   do {
     const query = rowsOf(db, MEMBERS, vo.id);
     if (onlyId !== undefined) query.andWhere("row.id = :onlyId", { onlyId });
     const { items, next } = await pageOf(query, ["id", "issuer"], { limit: MAX_PAGE_SIZE, after });
-    const principals = await principalsOf(db, vo, items);
-    const linkedTo = await linksOf(db, vo, items);
+    const accounts = await accountsOf(db, items);
     const grants = await timedGrantsOf(
       db,
       vo.id,
@@ -83,25 +71,19 @@ export async function* membersInStanding(
     );
     const page: Standing[] = [];
     for (const row of items) {
-      const principal = isLocal(row) ? principals.get(row.id) : undefined;
-      const linked = [...linkedTo(row), ...(principal?.memberships.filter(({ id }) => id !== row.id) ?? [])];
-      const identities = [row, ...linked, ...(principal?.account.identities.map(localIdentity) ?? [])];
+      if (!trusted.has(row.issuer)) trusted.set(row.issuer, await trust.knows(row.issuer));
+      const account = row.issuer === LOCAL_ISSUER ? accounts.get(row.id) : undefined;
+      if (row.unlisted || !trusted.get(row.issuer) || account?.disabled) continue;
+      const { linked, identities } = await othersOf(moment, vo, row, account);
       const member = actingRow(row, linked);
-      if (
-        !member ||
-        row.unlisted ||
-        principal?.account.disabled ||
-        identities.some(isBanned) ||
-        !hasStanding(row, linked, vo.terms, moment.now)
-      )
-        continue;
+      if (!member || identities.some(isBanned) || !hasStanding(row, linked, vo.terms, moment.now)) continue;
       const own = grants.filter((grant) =>
         [row, row.linkedTo ?? row].some((each) => sameIdentity(each, holderOf(grant))),
       );
-      page.push({
-        member,
-        persona: personaOf(vo, { issuer: row.issuer, id: row.id }, await withGrants(moment, vo, member, own)),
-      });
+      const persona = personaOf(vo, identityIn(row), await withGrants(moment, vo, member, own));
+      const together =
+        exclusions.length > 0 && reachable(vo.roles, [...persona.roles, ...linked.flatMap(({ roles }) => roles)]);
+      if (!together || !clashIn(exclusions, together)) page.push({ member, persona });
     }
     yield page;
     after = next;

@@ -41,11 +41,10 @@ function inContainer(vo: Vo, container: string): (persona: Persona) => boolean {
   return (persona) => (group === "" || persona.groups.has(group)) && (role === "NULL" || persona.roles.has(role));
 }
 
-/** These formats name no authority, so they cannot tell two members with one subject apart. */
+/** These formats name no authority, and some readers ignore case, so they cannot tell two members with one subject apart. */
 async function sharedSubjects({ database, vo, authorities }: Feed): Promise<Set<string>> {
-  if (authorities.size < 2) return new Set();
   const rows = await database.management.query<{ id: string }[]>(
-    "SELECT id FROM member WHERE vo_id = $1 AND issuer = ANY($2) GROUP BY id HAVING count(*) > 1",
+    "SELECT unnest(array_agg(id)) AS id FROM member WHERE vo_id = $1 AND issuer = ANY($2) GROUP BY lower(id) HAVING count(*) > 1",
     [vo.id, [...authorities]],
   );
   return new Set(rows.map(({ id }) => id));

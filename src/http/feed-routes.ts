@@ -47,8 +47,15 @@ const SCIM: Format = {
   refuse: (error) => [statusOf(error), JSON.stringify(scimError(error, statusOf(error)))],
 };
 
-function queryOf({ url }: Request): URLSearchParams {
+function wholeQueryOf({ url }: Request): URLSearchParams {
   return new URLSearchParams(/\?.*/s.exec(url)?.[0]);
+}
+
+/** Without `provider`, which all feeds take. */
+function queryOf(request: Request): URLSearchParams {
+  const query = wholeQueryOf(request);
+  query.delete("provider");
+  return query;
 }
 
 /** For a scope whose content type parser leaves the body unread. */
@@ -62,7 +69,13 @@ export function addFeedRoutes(app: FastifyInstance, installation: Installation, 
     write: (feed: Feed) => Promise<string>,
   ): Promise<FastifyReply> {
     const { params, ip: address, headers } = request;
-    const reader = { vo: params.vo, address, authorization: headers.authorization, ...transportOf(request, exposure) };
+    const reader = {
+      vo: params.vo,
+      address,
+      provider: wholeQueryOf(request).get("provider") ?? undefined,
+      authorization: headers.authorization,
+      ...transportOf(request, exposure),
+    };
     reply.type(`${type}; charset=utf-8`).headers({ "cache-control": "no-store", "x-content-type-options": "nosniff" });
     try {
       const { decisionId, value } = await feeds.serve(action, reader, write);

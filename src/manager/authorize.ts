@@ -22,7 +22,7 @@ import type { Handlers, Installation } from "./context.js";
 import type { Decision } from "./decision.js";
 import { personaOf, reliableAttributes, withheldBy, withOwnEntitlements } from "./holdings.js";
 import { type Circumstances, judge } from "./judge.js";
-import { membershipInStanding } from "./membership.js";
+import { accountMates, membershipInStanding } from "./membership.js";
 import { securityOf } from "./message-security.js";
 import { inBase, isManager, notFound, operativeMembership, requireOversees } from "./permissions.js";
 import { holdingsOf } from "./principal.js";
@@ -115,6 +115,7 @@ async function admitCaller(
   const { identity, attributes } = caller;
   const { member, linked } = await inBase(vo, membershipInStanding(decision, venue.vo, caller));
   const others = [...caller.linked, ...linked];
+  for (const row of caller.account ? [] : linked) others.push(...(await accountMates(decision.facts, row)));
   const roles = [
     ...member.roles,
     ...(await certifiedRoles(installation, decision, attributeCertificates, caller, venue)),

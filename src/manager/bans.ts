@@ -23,7 +23,7 @@ export async function shareBans(context: ChangeContext, identities: readonly Ide
   const copies = [...new Map(bans.map((ban) => [ban.provider, ban])).values()].flatMap((ban) =>
     identities
       .filter((each) => !bans.some((other) => other.provider === ban.provider && sameIdentity(other, each)))
-      .map((each) => ({ ...ban, ...identityIn(each) })),
+      .map((each) => ({ ...ban, ...identityIn(each), copied: true })),
   );
   await saveBans(context.transaction, copies);
 }
@@ -32,12 +32,14 @@ export const banHandlers: Handlers<"BanMember" | "LiftBan" | "ListBans"> = {
   async BanMember(context, { provider, reason, ...name }) {
     const { vo, log, caller, decision, transaction } = context;
     requireActsFor(caller, provider);
-    const { identities } = await personOf(context, await namedIdentity(context, name));
+    const named = await namedIdentity(context, name);
+    const { identities } = await personOf(context, named);
     const earlier = (await bansOf(context, identities)).filter((ban) => ban.provider === provider);
     const common = { voId: vo.id, provider, person: earlier[0]?.person ?? randomUUID(), reason };
     const bans = identities.map((each) => ({
       ...common,
       ...each,
+      copied: !sameIdentity(each, named),
       author: identityIn(caller.identity),
       time: new Date(decision.now),
     }));
@@ -66,6 +68,7 @@ export const banHandlers: Handlers<"BanMember" | "LiftBan" | "ListBans"> = {
     if (!ban) throw notFound("ban on", id, "id");
     if (bans.some(({ person }) => person !== ban.person))
       throw new GuildhallError("conflict", "Several banned people have this id. Name the issuer.", { field: "issuer" });
+    if (ban.copied) log.warnings.push("This ban came by a linked identity. The ban on that one stands.");
     for (const lifted of await removeBan(transaction, ban)) log.removed("ban", lifted.id, `provider: ${provider}`);
   },
 

@@ -3,11 +3,12 @@ import { GuildhallError } from "../errors.js";
 import { isMailbox } from "../net/mailer.js";
 import { type InvitationRow, INVITATIONS } from "../registry/joining.js";
 import { identityIn } from "../registry/links.js";
-import { DAY_MS, hasStanding } from "../registry/standing.js";
+import { DAY_MS } from "../registry/standing.js";
 import { mapPage, pageOf, rowsOf } from "../store/table.js";
 import type { Caller, ChangeContext, Handlers } from "./context.js";
 import { checkExist } from "./graphs.js";
 import { queueMail } from "./mail.js";
+import { isInStanding } from "./membership.js";
 import { notFound } from "./permissions.js";
 import { personOf, unsuspendedCaller } from "./persons.js";
 import { admitMember } from "./tenure.js";
@@ -21,8 +22,8 @@ const hashOf = (code: string): string => hash("sha256", code);
 /** What an invitation gives is granted by the inviter, and only while they could still grant it. */
 async function inviterOf(context: ChangeContext, { inviter, byOperator }: InvitationRow): Promise<Caller> {
   const { caller, vo, decision } = context;
-  const { member, rows } = await personOf(context, inviter);
-  if (!byOperator && !(member?.manager && hasStanding(member, rows, vo.terms, decision.now)))
+  const { member } = await personOf(context, inviter);
+  if (!byOperator && !(member?.manager && (await isInStanding(decision, vo, inviter))))
     throw new GuildhallError(
       "permission-denied",
       "Whoever invited you cannot manage the VO now. Ask for a new invitation.",
@@ -97,7 +98,8 @@ export const invitationHandlers: Handlers<
     await unsuspendedCaller(context);
     const granting = { ...context, caller: await inviterOf(context, invitation) };
     await admitMember(granting, caller.identity, { ...invitation.offer, name, email: invitation.email });
-    await db.delete(INVITATIONS, { voId: vo.id, id: invitation.id });
+    // A spare one would be a way back in after a removal.
+    await db.delete(INVITATIONS, { voId: vo.id, email: invitation.email });
     log.removed("invitation", invitation.id, "used");
     if (usagePolicy) await acceptUsagePolicy(context, caller.identity, usagePolicy);
     else if (vo.terms.usagePolicy) log.warnings.push("Accept the VO's usage policy before you call its services.");

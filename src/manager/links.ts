@@ -1,6 +1,7 @@
 // Linking takes one call from each identity, and each names the other. So there is no secret that could be stolen.
 import type { Identity } from "../contracts/types.js";
 import { GuildhallError, quote } from "../errors.js";
+import { grantsHeldBy } from "../registry/grants.js";
 import { LINK_OFFERS } from "../registry/joining.js";
 import { finderIn, identityIn, sameIdentity } from "../registry/links.js";
 import { type MemberRow, saveMembers } from "../registry/members.js";
@@ -12,7 +13,7 @@ import { queueMail } from "./mail.js";
 import { MemberIssuers } from "./member-issuers.js";
 import { dropMembers, putMembers } from "./members.js";
 import { denied, notFound } from "./permissions.js";
-import { namedIdentity, personOf, unsuspendedCaller } from "./persons.js";
+import { identitiesOf, namedIdentity, personOf, unsuspendedCaller } from "./persons.js";
 
 const OFFER_MS = 3_600_000;
 const MAX_LINKS = 10;
@@ -26,7 +27,7 @@ async function link(context: ChangeContext, member: MemberRow, further: Identity
     { ...row, linkedTo: identityIn(member) },
     { ...member, links },
   ]);
-  await shareBans(context, [member, ...links]);
+  await shareBans(context, [...(await identitiesOf(context, member)), identityIn(row)]);
   log.changes.push({ action: "added", kind: "link", name: member.id, detail: JSON.stringify(further) });
   const subject = `A further identity in ${vo.name}`;
   const text = `${further.id} of ${further.issuer} now acts with your membership of ${vo.name}.\nIf that is not you, tell a manager at once.\n`;
@@ -57,6 +58,9 @@ export const linkHandlers: Handlers<"OfferLink" | "ConfirmLink" | "Unlink"> = {
     // Two memberships would add up to rights that no one granted together.
     if ((await unsuspendedCaller(context)).rows.length > 0)
       throw new GuildhallError("conflict", "This identity is a member already. Leave the VO with it first.");
+    // Or a delegate could grant to an identity of theirs first, and link it then.
+    if ((await grantsHeldBy(db, vo.id, caller.identity)).length > 0)
+      throw new GuildhallError("conflict", "This identity holds grants of its own. Have them revoked first.");
     const { member, rows } = await personOf(context, await namedIdentity(context, name));
     const key = member && { voId: vo.id, ...identityIn(member) };
     const offer = key && (await db.findOneBy(LINK_OFFERS, key));

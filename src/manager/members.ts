@@ -33,6 +33,7 @@ const DEFAULTS: Settings = {
 };
 const COMPARED = ["issuer", ...Object.keys(DEFAULTS), "suspended", "unlisted"];
 const HELD = ["roles", "groups", "entitlements", "manager", "expires"] as const;
+const MAX_GROUP_TEXT = 16_384;
 export const NO_REASON = "No reason given";
 
 export function toMemberSpec(row: MemberRow): MemberSpec {
@@ -72,8 +73,8 @@ async function shown({ db, vo, decision }: ReadContext, rows: readonly MemberRow
 }
 
 /** A further identity holds nothing itself. A list may repeat what it holds through its member. */
-function asFurtherIdentity(row: MemberRow, first: MemberRow | undefined): MemberRow {
-  const own = HELD.find((key) => ![DEFAULTS[key], first?.[key]].some((value) => isDeepStrictEqual(row[key], value)));
+function asFurtherIdentity(row: MemberRow, spec: MemberSpec, first: MemberRow | undefined): MemberRow {
+  const own = HELD.find((key) => spec[key] !== undefined && !isDeepStrictEqual(row[key], first?.[key]));
   if (!own) return { ...row, ...Object.fromEntries(HELD.map((key) => [key, DEFAULTS[key]])) };
   const message = `${quote(row.id)} is a further identity of ${quote(row.linkedTo?.id ?? "")}. Change that member.`;
   throw new GuildhallError("conflict", message, { field: own });
@@ -108,6 +109,12 @@ export async function putMembers(
     if (!before) log.warnings.push(...issuers.checkNew(identity));
     checkExist("role", roles, spec.roles, "roles");
     checkExist("entitlement", entitlements, spec.entitlements, "entitlements");
+    // With the groups above them, they go into every call's record and every feed.
+    if ((spec.groups ?? []).reduce((sum, group) => sum + group.length * group.split("/").length, 0) > MAX_GROUP_TEXT) {
+      throw new GuildhallError("limit-exceeded", "These groups are too many or too deep for one member.", {
+        field: "groups",
+      });
+    }
     if (spec.unlisted && !spec.suspended) {
       throw new GuildhallError("request-invalid", "An unlisted entry needs the reason for its suspension.", {
         field: "suspended",
@@ -126,7 +133,9 @@ export async function putMembers(
       suspended: spec.suspended ?? before?.suspended ?? null,
     };
     if (merged.suspended !== (before?.suspended ?? null)) merged.suspendedBy = identityIn(caller.identity);
-    const after = merged.linkedTo ? asFurtherIdentity(merged, existing.get(identityKey(merged.linkedTo))) : merged;
+    const after = merged.linkedTo
+      ? asFurtherIdentity(merged, spec, existing.get(identityKey(merged.linkedTo)))
+      : merged;
     // Otherwise a manager could act for a provider, and widen what it allowed.
     if (!caller.operator && !isDeepStrictEqual(after.providers, before?.providers ?? [])) {
       throw denied("Only the operator says who acts for a provider.", "providers");

@@ -30,6 +30,10 @@ const TOPIC_OF_KIND = new Map<string, Topic>([
   ["grant", "membership"],
   ["delegation", "membership"],
   ["group", "membership"],
+  ["role", "membership"],
+  ["ban", "membership"],
+  ["personal data", "membership"],
+  ["operative VO", "membership"],
   ["policy", "policy"],
 ]);
 const MAX_CHANGES = 500;

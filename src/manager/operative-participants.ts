@@ -4,7 +4,7 @@ import type { Identity } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
 import { membersWithIds } from "../registry/members.js";
 import { findService, saveService, type ServiceRow } from "../registry/services.js";
-import { sorted } from "./change-log.js";
+import { ChangeLog, sorted } from "./change-log.js";
 import type { ChangeContext } from "./context.js";
 import { checkExist } from "./graphs.js";
 import { dropMembers, identityKey } from "./members.js";
@@ -21,6 +21,7 @@ export async function inOperativeVos(context: ChangeContext): Promise<ChangeCont
   return within(context, rows);
 }
 
+/** What follows there from a change in the base is not logged, or it would pass for the base's own. */
 export async function within(
   context: ChangeContext,
   operativeVos: readonly { name: string }[],
@@ -28,7 +29,7 @@ export async function within(
   const contexts: ChangeContext[] = [];
   for (const { name } of operativeVos) {
     const vo = await loadVo(context.db, name);
-    if (vo) contexts.push({ ...context, vo: { ...vo, base: context.vo } });
+    if (vo) contexts.push({ ...context, vo: { ...vo, base: context.vo }, log: new ChangeLog() });
   }
   return contexts;
 }
@@ -91,6 +92,6 @@ export async function putOperativeService(
     sealedCredentials: null,
     roles: sorted(roles) ?? before?.roles ?? [],
   };
-  log.compare("service", `${vo.name}/${name}`, before, after, ["roles"]);
+  log.compare("service", name, before, after, ["roles"]);
   await saveService(transaction, after);
 }

@@ -4,6 +4,7 @@ import { OPERATIONS } from "../contracts/index.js";
 import type { OperativeVo } from "../contracts/operative.js";
 import { GuildhallError, placed } from "../errors.js";
 import { mapPage, pageOf } from "../store/table.js";
+import { ChangeLog } from "./change-log.js";
 import type { ChangeContext, Handlers, ReadContext } from "./context.js";
 import { checkPeriod } from "./delegations.js";
 import { each } from "./document-lists.js";
@@ -93,7 +94,11 @@ async function namedRow({ db, vo }: ReadContext, name: string): Promise<VoRow> {
 
 async function fill(context: ChangeContext, row: VoRow, input: Input<"UpdateOperativeVo">): Promise<void> {
   const { db, vo: base, transaction } = context;
-  const inner = { ...context, vo: { ...((await loadVo(db, row.name)) ?? emptyVo(row.id, row.name)), base } };
+  const inner = {
+    ...context,
+    log: new ChangeLog(),
+    vo: { ...((await loadVo(db, row.name)) ?? emptyVo(row.id, row.name)), base },
+  };
   await putRoles(inner, input.roles ?? [], (index) => `roles[${index}]`);
   const members = [];
   for (const [index, spec] of (input.members ?? []).entries()) {
@@ -106,6 +111,9 @@ async function fill(context: ChangeContext, row: VoRow, input: Input<"UpdateOper
   await each(input.services ?? [], "services", (spec) => putOperativeService(context, inner, spec));
   await putPolicies(inner, input.policies ?? []);
   await followStoredPolicies(inner);
+  // Under kinds of their own, or the base's subscribers would take them for the base's.
+  for (const change of inner.log.changes) context.log.changes.push({ ...change, kind: `operative ${change.kind}` });
+  context.log.warnings.push(...inner.log.warnings);
   touchVo(transaction, row);
 }
 

@@ -1,5 +1,6 @@
 import { ERASED, eraseFromAudit } from "../a4c/audit-erasure.js";
-import { hasChanged, recordsAbout } from "../a4c/audit-search.js";
+import { hasManaged, recordsAbout } from "../a4c/audit-search.js";
+import { OPERATIONS } from "../contracts/index.js";
 import type { PersonalData } from "../contracts/joining.js";
 import type { Paging } from "../contracts/operation.js";
 import { type Identity, SERVICE_ISSUER } from "../contracts/types.js";
@@ -8,6 +9,7 @@ import { grantsHeldBy } from "../registry/grants.js";
 import { ACCEPTANCES, APPLICATIONS, removeAcceptances } from "../registry/joining.js";
 import { sameIdentity } from "../registry/links.js";
 import { membersWithIds } from "../registry/members.js";
+import { findService } from "../registry/services.js";
 import type { Db } from "../store/database.js";
 import { toApplication } from "./applications.js";
 import { bansOf } from "./bans.js";
@@ -20,8 +22,11 @@ import { denied, notFound } from "./permissions.js";
 import { namedIdentity, type Person, personOf } from "./persons.js";
 import { VOS } from "./vo.js";
 
-/** The changes that people make only to themselves. */
+/** What any member may read, and the changes that people make only to themselves. */
 const OWN_AFFAIRS = [
+  ...Object.entries(OPERATIONS).flatMap(([name, { effect, permission }]) =>
+    effect === "read" && ["member", "authenticated"].includes(permission) ? name : [],
+  ),
   "AcceptInvitation",
   "ApplyForMembership",
   "AcceptUsagePolicy",
@@ -33,16 +38,18 @@ const OWN_AFFAIRS = [
   "IssueAttributeCertificate",
 ];
 
+const WITHHELD = "(withheld)";
+
 /** The VO's id, and those of its operative VOs. */
 async function familyOf({ db, vo }: ReadContext): Promise<string[]> {
   return [vo.id, ...(await db.findBy(VOS, { baseId: vo.id })).map(({ id }) => id)];
 }
 
-async function dataOf(context: ReadContext, identity: Identity, paging: Paging): Promise<PersonalData> {
+async function dataOf(context: ReadContext, identity: Identity, paging: Paging, isOwn = false): Promise<PersonalData> {
   const { db, vo, decision } = context;
   const { rows, identities } = await personOf(context, identity);
   const where = identities.map((each) => ({ voId: vo.id, ...each }));
-  const { items: records, next } = await recordsAbout(db, vo.id, identities, paging);
+  const { items: records, next } = await recordsAbout(db, vo.id, identities, paging, isOwn);
   const grants = [];
   for (const each of identities)
     for (const row of await grantsHeldBy(db, vo.id, each)) grants.push(await toGrant(context, row));
@@ -64,8 +71,18 @@ async function requireMayErase(context: ChangeContext, { identities }: Person): 
   if (caller.operator) return;
   const isThem = (other: Identity): boolean => identities.some((each) => sameIdentity(each, other));
   for (const voId of await familyOf(context)) {
-    if (isThem(caller.identity) || (await hasChanged(db, voId, identities, OWN_AFFAIRS)))
-      throw denied("Only the operator may erase you, or someone who has changed the VO.");
+    if (isThem(caller.identity) || (await hasManaged(db, voId, identities, OWN_AFFAIRS)))
+      throw denied("Only the operator may erase you, or someone who has managed the VO.");
+  }
+  for (const { id } of identities) {
+    const namesAThing =
+      id === vo.name ||
+      vo.roles.has(id) ||
+      vo.entitlements.has(id) ||
+      /^(\/|provider:)/.test(id) ||
+      (await findService(db, vo.id, id.split("/")[0] ?? "")) !== undefined;
+    if (namesAThing)
+      throw denied("This id also names a part of the VO, and some records do not tell them apart. Ask the operator.");
   }
   const namesakes = await membersWithIds(
     db,
@@ -99,6 +116,7 @@ async function eraseAuthorship(db: Db, voId: string, identity: Identity): Promis
     values,
   );
   await db.query("DELETE FROM invitation WHERE vo_id = $1 AND inviter = $2", values.slice(0, 2));
+  await db.query("DELETE FROM subscription WHERE vo_id = $1 AND subscriber->'identity' = $2", values.slice(0, 2));
   await db.query("DELETE FROM link_offer WHERE vo_id = $1 AND further = $2", values.slice(0, 2));
 }
 
@@ -107,10 +125,11 @@ export const personalDataHandlers: Handlers<"ExportMemberData" | "ExportOwnData"
 
   /** Without what managers and providers wrote for themselves, and without anything about others. */
   async ExportOwnData(context, paging) {
-    const data = await dataOf(context, context.caller.identity, paging);
+    const data = await dataOf(context, context.caller.identity, paging, true);
     const own = [context.caller.identity, ...data.memberships];
     return {
       ...data,
+      grants: data.grants.map((grant) => ({ ...grant, grantor: { id: WITHHELD, issuer: WITHHELD } })),
       memberships: data.memberships.map(({ suspended, suspendedBy, suspendedByIssuer, ...member }) => member),
       applications: data.applications.map((application) => ({
         ...application,
@@ -153,7 +172,8 @@ export const personalDataHandlers: Handlers<"ExportMemberData" | "ExportOwnData"
       rows.map(({ email }) => email),
     ]);
     let records = 0;
-    for (const voId of family) records += await eraseFromAudit(db, a4c.auditKey, voId, identities);
+    for (const voId of family)
+      records += await eraseFromAudit(db, a4c.auditKey, voId, identities, context.caller.operator);
     if (rows.length + records === 0) throw notFound("record of", name.id, "id");
     decision.target = ERASED;
     log.removed("personal data", ERASED, `identities: ${identities.length}, audit records: ${records}`);

@@ -42,7 +42,9 @@ export async function unsuspendedCaller(context: ReadContext): Promise<Person> {
 export async function identitiesOf({ vo, decision }: ReadContext, identity: Identity): Promise<Identity[]> {
   const own = await accountMates(decision.facts, identity);
   const { linked } = await rowsOfCaller(decision.facts, (vo.base ?? vo).id, { identity, linked: own });
-  return [identity, ...own, ...linked.filter((row) => !own.some((each) => sameIdentity(each, row)))].map(identityIn);
+  const all: Identity[] = [identity, ...own, ...linked];
+  for (const row of linked) all.push(...(await accountMates(decision.facts, row)));
+  return all.filter((each, index) => all.findIndex((other) => sameIdentity(other, each)) === index).map(identityIn);
 }
 
 /** Delegations and groups are in the hands of the member, under whichever identity they act. */

@@ -12,7 +12,7 @@ import { mapPage, pageOf, rowsOf, table } from "../store/table.js";
 import { allowListOf } from "./allow-list.js";
 import { normalCertificates } from "./certificates.js";
 import { withoutBlanks } from "./change-log.js";
-import type { ChangeContext, Handlers, ReadContext } from "./context.js";
+import type { Caller, ChangeContext, Handlers, ReadContext } from "./context.js";
 import { denied, isManager, notFound, oversees, requireActsFor } from "./permissions.js";
 
 /** What it takes to ask later whether they may still hear of changes. */
@@ -115,19 +115,22 @@ async function namedSubscription({ db, vo, caller, decision }: ChangeContext, id
   return row;
 }
 
+function subscriberOf({ identity, linked, vouchedBy, account }: Caller): SubscriptionRow["subscriber"] {
+  return { identity, linked, vouchedBy, accountId: account?.id };
+}
+
 export const subscriptionHandlers: Handlers<
   "AddSubscription" | "RenewSubscription" | "RemoveSubscription" | "ListSubscriptions"
 > = {
   async AddSubscription(context, input) {
     const { db, vo, log, caller, decision, transaction, a4c } = context;
     const { consumer, referenceParameters = [], soap12 = false } = input;
-    const { identity, linked, vouchedBy, account } = caller;
     const provider = await ownerFor(context, input);
     atField("referenceParameters", () => checkParameters(context, referenceParameters));
     const row: SubscriptionRow = {
       voId: vo.id,
       id: randomUUID(),
-      subscriber: { identity, linked, vouchedBy, accountId: account?.id },
+      subscriber: subscriberOf(caller),
       provider,
       consumer,
       referenceParameters,
@@ -161,7 +164,11 @@ export const subscriptionHandlers: Handlers<
     requireActsFor(context.caller, before.provider);
     const expires = expiryOf(context, asked);
     context.log.compare("subscription", id, before, { ...before, expires }, ["expires"]);
-    await context.db.update(SUBSCRIPTIONS, { voId: before.voId, id }, { expires });
+    await context.db.update(
+      SUBSCRIPTIONS,
+      { voId: before.voId, id },
+      { expires, subscriber: subscriberOf(context.caller) },
+    );
     return { id, expires, certificates: await certificatesOf(context) };
   },
 

@@ -4,10 +4,11 @@ import { GuildhallError, quote } from "../errors.js";
 import { lastAcceptance } from "../registry/joining.js";
 import { finderIn, identityIn, sameIdentity } from "../registry/links.js";
 import { managersOf, type MemberRow, saveMembers } from "../registry/members.js";
-import { DAY_MS, hasStanding, lacking } from "../registry/standing.js";
+import { DAY_MS, lacking } from "../registry/standing.js";
 import type { ChangeContext, Handlers } from "./context.js";
 import { queueMail } from "./mail.js";
 import { dropMembers, namedMember, putMembers } from "./members.js";
+import { isInStanding } from "./membership.js";
 import { notFound } from "./permissions.js";
 import { personOf, unsuspendedCaller } from "./persons.js";
 import { VOS } from "./vo.js";
@@ -66,10 +67,12 @@ export const tenureHandlers: Handlers<"SetMembershipRules" | "RenewMember" | "Le
     const { db, vo, decision } = context;
     const { member } = await unsuspendedCaller(context);
     if (!member) throw lacking("not-a-member");
-    const succeeds = (other: MemberRow): boolean =>
-      !sameIdentity(other, member) && hasStanding(other, [], vo.terms, decision.now);
-    if (member.manager && !(await managersOf(db, vo.id)).some(succeeds))
+    let isSucceeded = !member.manager;
+    for (const other of isSucceeded ? [] : await managersOf(db, vo.id))
+      isSucceeded ||= !sameIdentity(other, member) && (await isInStanding(decision, vo, other));
+    if (!isSucceeded)
       throw new GuildhallError("conflict", "You are the VO's last manager. Make someone else a manager first.");
-    await dropMembers(context, [member]);
+    // Or they would be admitted again at once, rid of their expiry and of any role that bars them.
+    await dropMembers(context, [vo.admissions.length > 0 ? { ...member, suspended: "They left the VO." } : member]);
   },
 };

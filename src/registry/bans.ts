@@ -10,6 +10,8 @@ export interface BanRow extends Identity {
   provider: string;
   /** Shared by the rows of one person's identities. Each has a row, so that unlinking sheds no ban. */
   person: string;
+  /** It came by a link. Lifting it frees this identity alone, since anyone can link a friend. */
+  copied: boolean;
   reason: string;
   author: Identity;
   time: Date;
@@ -21,6 +23,7 @@ export const BANS = table<BanRow>("ban", ["voId", "provider", "id", "issuer"], {
   id: "text",
   issuer: "text",
   person: "uuid",
+  copied: "boolean",
   reason: "text",
   author: "jsonb",
   time: "timestamptz",
@@ -35,9 +38,13 @@ export async function saveBans(transaction: Transaction, bans: readonly BanRow[]
   for (const ban of bans) transaction.touch(factName(ban));
 }
 
-export async function removeBan(transaction: Transaction, { voId, provider, person }: BanRow): Promise<BanRow[]> {
-  const bans = await transaction.db.findBy(BANS, { voId, provider, person });
-  await transaction.db.delete(BANS, { voId, provider, person });
+export async function removeBan(
+  transaction: Transaction,
+  { voId, provider, person, copied, id, issuer }: BanRow,
+): Promise<BanRow[]> {
+  const where = { voId, provider, person, ...(copied && { id, issuer }) };
+  const bans = await transaction.db.findBy(BANS, where);
+  await transaction.db.delete(BANS, where);
   for (const ban of bans) transaction.touch(factName(ban));
   return bans;
 }
@@ -63,6 +70,8 @@ export async function requireNotBanned(
 
 /** Reads all of a provider's bans, and returns a test for an identity. */
 export async function bannedBy(db: Db, voId: string, provider: string): Promise<(identity: Identity) => boolean> {
-  const keys = new Set((await db.findBy(BANS, { voId, provider })).map(({ id, issuer }) => `${issuer}\n${id}`));
-  return ({ id, issuer }) => keys.has(`${issuer}\n${id}`);
+  // Grid software knows a distinguished name without its authority, and may ignore its case.
+  const keyOf = ({ id, issuer }: Identity): string => (/^\w+=./.test(id) ? id.toLowerCase() : `${issuer}\n${id}`);
+  const keys = new Set((await db.findBy(BANS, { voId, provider })).map(keyOf));
+  return (identity) => keys.has(keyOf(identity));
 }

@@ -4,7 +4,7 @@ import { writeCell, writeList } from "./cells.js";
 
 type Exported = Pick<
   Member,
-  "id" | "issuer" | "name" | "email" | "roles" | "groups" | "expires" | "status" | "unlisted"
+  "id" | "issuer" | "name" | "email" | "roles" | "groups" | "expires" | "status" | "unlisted" | "linkedTo"
 >;
 
 const COLUMNS: Record<string, (member: Exported) => string | undefined> = {
@@ -18,10 +18,10 @@ const COLUMNS: Record<string, (member: Exported) => string | undefined> = {
   status: ({ status }) => status,
 };
 
-/** An unlisted entry is left out: it is no membership, and an import would make it one. */
+/** An unlisted entry or a further identity is left out: it is no membership, and an import would make it one. */
 export function writeCsv(members: readonly Exported[]): string {
   const rows = members
-    .filter(({ unlisted }) => !unlisted)
+    .filter(({ unlisted, linkedTo }) => !unlisted && !linkedTo)
     .map((member) => Object.values(COLUMNS).map((column) => writeCell(column(member) ?? "")));
   return stringify([Object.keys(COLUMNS), ...rows], { record_delimiter: "\r\n", quoted_match: /[;\s]/ });
 }

@@ -42,3 +42,18 @@ export async function readCounters(db: EntityManager, keys: readonly string[]): 
 export async function forgetCounters(db: EntityManager): Promise<void> {
   await db.query("DELETE FROM counter WHERE ends < now() - interval '1 day'");
 }
+
+/** Adds one to each of these distinct counters, and returns the keys of those that are still within their limit. */
+export async function countUp(
+  db: EntityManager,
+  keys: readonly string[],
+  limit: number,
+  ends: Date,
+): Promise<Set<string>> {
+  const rows = await db.query<{ key: string; used: number }[]>(
+    `INSERT INTO counter AS old SELECT key, 1, $2 FROM unnest($1::text[]) AS key ORDER BY key
+     ON CONFLICT (key) DO UPDATE SET used = old.used + 1 RETURNING key, used`,
+    [[...new Set(keys)], ends],
+  );
+  return new Set(rows.filter(({ used }) => used <= limit).map(({ key }) => key));
+}

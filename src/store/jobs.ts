@@ -27,7 +27,7 @@ const DRAIN_MS = 5000;
 
 // pg-boss can give a job back only as a failure, which would use up its tries. The lower priority lets others pass.
 const GIVE_BACK = `UPDATE jobs.job
-  SET state = 'retry', retry_count = retry_count - 1, priority = -1, start_after = now() + interval '1 second'
+  SET state = 'retry', retry_count = retry_count - 1, priority = priority - 1, start_after = now() + interval '1 second'
   WHERE name = $1 AND id = ANY($2) AND state = 'active'`;
 
 /** Waits for `work`, but no longer than `ms` or until `signal`. Returns whether it ended. */

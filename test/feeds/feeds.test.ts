@@ -183,6 +183,21 @@ describe("feeds", () => {
       expect(await researchers()).to.deep.equal([]);
     });
 
+    it("keeps a ban under another authority or case, and drops a distrusted issuer's members", async () => {
+      const t = await withFeeds(await makeVo(server));
+      const { vo, operator } = t;
+      await operator.invoke("BanMember", { vo, provider: "library", id: KIM, reason: "Misuse" });
+      await operator.invoke("RemoveMember", { vo, id: KIM });
+      await operator.invoke("TrustIssuer", { vo, entityId: "other", authorities: [makeCa("CN=Other").certificate] });
+      await t.add(KIM.replace("Kim", "KIM"), { issuer: "other" });
+      expect(await t.map("&provider=library")).to.have.length(1);
+      expect((await request(`${t.paths[0]}?provider=atlas`, t.credential.token)).status).to.equal(403);
+      await operator.invoke("DistrustIssuer", { vo, entityId: "grid" });
+      expect(await t.users())
+        .to.include(ADA)
+        .and.not.include(ZOE);
+    });
+
     it("follows a suspension to an account's other identities", async () => {
       const t = await withFeeds(await makeVo(server));
       const identities = ["one", "two"];

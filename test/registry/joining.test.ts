@@ -28,8 +28,9 @@ describe("joining", () => {
 
   it("lets one person in for an invitation, while it and its inviter stand", async () => {
     await max.invoke("SetMembershipRules", { vo, membershipDays: 100 });
-    const invite = () => max.invoke("InviteMember", { vo, email: CY, roles: ["external"] });
-    const [used, revoked, lapsed, orphaned] = [await invite(), await invite(), await invite(), await invite()];
+    const invite = (email = CY) => max.invoke("InviteMember", { vo, email, roles: ["external"] });
+    const [used, spare] = [await invite(), await invite()];
+    const [revoked, lapsed, orphaned] = [await invite(`r${CY}`), await invite(`l${CY}`), await invite(`o${CY}`)];
     const accept = (id: string, report: typeof used) =>
       t.as(id).invoke("AcceptInvitation", { vo, code: codeOf(report) });
     await refusal(accept(ADA, used), "conflict");
@@ -45,7 +46,7 @@ describe("joining", () => {
 
     await max.invoke("RevokeInvitation", { vo, id: revoked.id });
     await t.server.sql("UPDATE invitation SET expires = now() WHERE id = $1", [lapsed.id]);
-    for (const report of [used, revoked, lapsed]) await refusal(accept("ed@south.example", report), "not-found");
+    for (const report of [used, spare, revoked, lapsed]) await refusal(accept("ed@south.example", report), "not-found");
     expect((await max.invoke("ListInvitations", { vo })).items.map(({ id }) => id)).to.deep.equal([orphaned.id]);
     await t.operator.invoke("UpdateMember", { vo, id: MAX, manager: false });
     await refusal(accept("ed@south.example", orphaned), "permission-denied");
@@ -222,6 +223,51 @@ describe("joining", () => {
     expect([listed!.reason, listed!.author!.id]).to.deep.equal(["Bulk downloads", PAT]);
     await t.as(PAT).invoke("LiftBan", ban);
     for (const id of [BO, CY]) await t.permits(...books(id));
+  });
+
+  it("lets no manager strike other text from the trail, or their own reads under another identity", async () => {
+    await max.invoke("UpdateMember", { vo, id: BO, manager: true });
+    const issuer = south().entityId;
+    await refusal(max.invoke("EraseMember", { vo, id: "manager: false → true", issuer }), "not-found");
+    await refusal(max.invoke("EraseMember", { vo, id: "search", issuer }), "permission-denied");
+    await link(MAX, CY);
+    await t.as(CY).invoke("ExportMemberData", { vo, id: ADA });
+    await max.invoke("Unlink", { vo, id: CY });
+    await refusal(max.invoke("EraseMember", { vo, id: CY }), "permission-denied");
+  });
+
+  it("links no identity that holds a grant, and takes no right from a further one in silence", async () => {
+    const { id } = await max.invoke("AddGrant", { vo, id: CY, kind: "role", name: "researcher" });
+    await refusal(link(BO, CY), "conflict");
+    await max.invoke("RevokeGrant", { vo, id });
+    await link(BO, CY);
+    await refusal(max.invoke("UpdateMember", { vo, id: CY, roles: [] }), "conflict");
+  });
+
+  it("lets no one shed an expiry by leaving, where the VO admits by attributes", async () => {
+    await max.invoke("ApplyVo", { vo, admissions: [{ attribute: "o", value: "South", roles: ["external"] }] });
+    await max.invoke("UpdateMember", { vo, id: BO, expires: new Date(0) });
+    await t.as(BO).invoke("LeaveVo", { vo });
+    await t.refuses("member-suspended", envelope(t.bo({ statements: attributes({ o: ["South"] }) })));
+  });
+
+  it("lets no link shed a ban, and frees no one by lifting a friend's", async () => {
+    await t.operator.invoke("RegisterService", { vo, name: "search", provider: "library" });
+    const [listed, banned] = [`${vo}-a`, `${vo}-b`];
+    const { client } = await t.server.account({ identities: [listed, banned] });
+    await max.invoke("AddMember", { vo, id: listed, issuer: "local", roles: ["external"] });
+    await client.invoke("OfferLink", { vo, id: CY });
+    await t.as(CY).invoke("ConfirmLink", { vo, id: listed });
+    const ban = { vo, provider: "library", reason: "Misuse" };
+    await t.as(PAT).invoke("BanMember", { ...ban, id: banned, issuer: "local" });
+    await t.refuses("member-banned", envelope(t.token(CY)));
+
+    const friend = "friend@south.example";
+    await t.as(PAT).invoke("BanMember", { ...ban, id: BO });
+    await link(BO, friend);
+    await t.as(BO).invoke("Unlink", { vo, id: friend });
+    await t.as(PAT).invoke("LiftBan", { vo, provider: "library", id: friend });
+    await t.refuses("member-banned", envelope(t.bo()));
   });
 
   it("erases a person from every table, and the chain still verifies and still shows tampering", async () => {

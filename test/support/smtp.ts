@@ -3,6 +3,7 @@ import { text } from "node:stream/consumers";
 import { SMTPServer, type SMTPServerOptions } from "smtp-server";
 import { onExit } from "./cleanup.js";
 import { eventually } from "./command.js";
+import { impostor } from "./tokens.js";
 
 /** A real SMTP server on loopback. `answers` holds the codes with which it refuses a recipient's next tries. */
 export async function startSmtp(options: SMTPServerOptions = {}) {
@@ -10,6 +11,8 @@ export async function startSmtp(options: SMTPServerOptions = {}) {
   const tries: string[] = [];
   const answers = new Map<string, number[]>();
   const server = new SMTPServer({
+    key: impostor().keys.key,
+    cert: impostor().keys.certificate,
     authOptional: true,
     disableReverseLookup: true,
     closeTimeout: 1,
