@@ -46,10 +46,12 @@ export async function noteDirectGrants(context: ChangeContext, changes: readonly
     context,
     gaining.map(({ after, field }) => ({ ...after, field })),
   );
-  await db.query(
-    `DELETE FROM member_grant WHERE vo_id = $1 AND listed AND (holder_id, holder_issuer, kind, name) IN (SELECT * FROM ${ROWS})`,
-    [vo.id, ...surplus(changes.map(({ before, after }) => [before, after]))],
-  );
+  const lost = surplus(changes.map(({ before, after }) => [before, after]));
+  if (lost[0]?.length)
+    await db.query(
+      `DELETE FROM member_grant WHERE vo_id = $1 AND listed AND (holder_id, holder_issuer, kind, name) IN (SELECT * FROM ${ROWS})`,
+      [vo.id, ...lost],
+    );
   await db.query(
     `INSERT INTO member_grant (id, vo_id, holder_id, holder_issuer, kind, name, grantor_id, grantor_issuer, listed, starts)
      SELECT gen_random_uuid(), $1, new.*, $6, $7, true, $8 FROM ${ROWS} AS new`,

@@ -26,7 +26,7 @@ describe("the command", () => {
     for (const command of leaves(createProgram("0"))) {
       let help = "";
       command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();
-      expect(help).to.match(new RegExp(`Examples?:\\n  guildhall (\\w+ )?${command.name()}`));
+      expect(help).to.match(new RegExp(`Examples?:\\n  guildhall ([\\w-]+ )?${command.name()}`));
     }
   });
 

@@ -56,7 +56,7 @@ async function importFile(file: string, options: ImportOptions): Promise<void> {
   showReport(options, report);
   if (options.json) return;
   const { added, changed, unchanged, changes } = report;
-  const cut = added + changed > changes.length ? ` The first ${changes.length} changes are shown.` : "";
+  const cut = added + changed > changes.length ? " Only the first changes are shown." : "";
   const summary = `${added} added, ${changed} changed, ${unchanged} unchanged.${cut}`;
   show(options, summary, () => (dryRun ? `${summary} This was a dry run: nothing was written.` : summary));
 }
