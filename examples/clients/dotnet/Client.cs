@@ -48,8 +48,8 @@ static class Client {
     var registry = Connect<Registry::ParticipantRegistry>($"{url}/soap/registry", token.WriteTo);
     var guest = $"guest-{DateTimeOffset.Now.ToUnixTimeMilliseconds()}";
     // Mono sends a null as xsi:nil, so it is only for values that can be cleared.
-    manager.AddMember(vo, guest, "local", "Zoë", null, new RoleList { "external" }, false,
-      new ProviderList(), null);
+    manager.AddMember(vo, guest, "local", "Zoë", null, new RoleList { "external" },
+      new GroupList(), new EntitlementList(), false, new ProviderList(), null);
     manager.SuspendMember(vo, guest, "local", "On leave");
     var member = registry.GetMember(vo, guest, "local");
     Console.WriteLine($"{member.name} ({member.id}) is {member.status}");

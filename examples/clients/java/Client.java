@@ -50,7 +50,7 @@ public class Client {
     var guest = "guest-" + System.currentTimeMillis();
     var roles = new RoleList();
     roles.getRole().add("external");
-    manager.addMember(vo, guest, "local", "Zoë", null, roles, null, null, null);
+    manager.addMember(vo, guest, "local", "Zoë", null, roles, null, null, null, null, null);
     manager.suspendMember(vo, guest, null, "On leave");
     var member = registry.getMember(vo, guest, null);
     System.out.printf("%s (%s) is %s%n", member.getName(), member.getId(), member.getStatus().value());
