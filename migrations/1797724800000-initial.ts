@@ -89,6 +89,7 @@ CREATE TABLE service (
   sign_replies boolean NOT NULL,
   roles text[] NOT NULL,
   timeout_seconds integer,
+  expires timestamptz,
   ca_certificates text[] NOT NULL,
   sealed_credentials bytea,
   suspended text,

@@ -87,7 +87,7 @@ export const FAULTS = {
   "vo-ended": { meaning: "The operative VO has ended." },
   "usage-policy-unaccepted": { meaning: "The member has yet to accept the VO's usage policy, or to do so again." },
   "member-banned": { meaning: "The service's provider has banned the caller." },
-  "service-suspended": { meaning: "The service is suspended." },
+  "service-suspended": { meaning: "The service is suspended, or has expired." },
   "no-policy": { meaning: "No policy is attached at the service or the operation." },
   "policy-denied": { meaning: "The call meets no alternative of the effective policy." },
   "quota-exceeded": { meaning: "The call would be permitted, but for a quota that is used up. See Retry-After." },

@@ -52,6 +52,7 @@ const service = map({
   signReplies: flag.optional(),
   roles: many(text),
   timeoutSeconds: whole.nullish(),
+  expires: time.nullish(),
   caCertificates: many(text),
   credentials: map({
     basic: login.optional(),

@@ -29,6 +29,7 @@ export const RESOURCE_KINDS: Readonly<Record<string, ResourceKind>> = {
     update: "RegisterService",
     destroy: "RemoveService",
     settable: ["description", "endpoint", "provider", "roles"],
+    termination: "expires",
   },
   operative: {
     get: "GetOperativeVo",

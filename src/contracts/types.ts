@@ -227,6 +227,7 @@ export const ServiceSpec = complex("ServiceSpec", {
   caCertificates: optional(Certificates),
   credentials: clearable(Credentials),
   suspended: optional(Reason),
+  expires: clearable(dateTime),
 });
 export type ServiceSpec = Infer<typeof ServiceSpec>;
 
@@ -238,6 +239,7 @@ export const Service = complex("Service", {
   description: optional(Reason),
   status: Status,
   suspended: optional(Reason),
+  expires: optional(dateTime),
   operations: optional(list("operation", string)),
   roles: optional(Roles),
   endpoint: optional(Uri),

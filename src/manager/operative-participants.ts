@@ -86,6 +86,7 @@ export async function putOperativeService(
     voId: vo.id,
     endpoint: inner.site.service(base.vo.name, name),
     provider: null,
+    expires: null,
     wsdl: [],
     operations: source.operations,
     wsdlPolicies: [],

@@ -40,6 +40,7 @@ type Settings = Pick<
   | "signReplies"
   | "roles"
   | "timeoutSeconds"
+  | "expires"
   | "caCertificates"
 >;
 const DEFAULTS: Settings = {
@@ -51,6 +52,7 @@ const DEFAULTS: Settings = {
   signReplies: false,
   roles: [],
   timeoutSeconds: null,
+  expires: null,
   caCertificates: [],
 };
 const COMPARED = ["endpoint", "setByOperator", ...Object.keys(DEFAULTS), "sealedCredentials"];
@@ -74,7 +76,7 @@ function toService({ site, vo, caller, box, decision }: ReadContext, row: Servic
     url: site.service(vo.name, name),
     status: statusOf(row, decision.now),
     operations: sorted(row.operations?.map((operation) => operation.name)),
-    ...withoutBlanks({ provider, description }),
+    ...withoutBlanks({ provider, description, expires: row.expires }),
     ...inside,
   };
 }

@@ -29,6 +29,7 @@ export interface ServiceRow {
   /** What the service holds when it calls another. */
   roles: string[];
   timeoutSeconds: number | null;
+  expires: Date | null;
   caCertificates: string[];
   sealedCredentials: Buffer | null;
   suspended: string | null;
@@ -52,6 +53,7 @@ export const SERVICES = table<ServiceRow & { searchText: string }>("service", ["
   signReplies: "boolean",
   roles: "text[]",
   timeoutSeconds: "integer",
+  expires: "timestamptz",
   caCertificates: "text[]",
   sealedCredentials: "bytea",
   suspended: "text",
@@ -64,8 +66,8 @@ const factName = (voId: string, name: string): FactName => ["service", voId, nam
 
 const STATUS_FILTERS: Record<Status, string> = {
   suspended: "row.suspended IS NOT NULL",
-  active: "row.suspended IS NULL",
-  expired: "false",
+  expired: "row.suspended IS NULL AND row.expires <= now()",
+  active: "row.suspended IS NULL AND (row.expires IS NULL OR row.expires > now())",
 };
 
 export function searchServices(db: Db, voId: string, filter: Input<"ListServices">): Promise<Page<ServiceRow>> {

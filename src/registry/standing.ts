@@ -98,7 +98,7 @@ export function requireStanding(
 
 /** For a service, whether it is called or is the caller. */
 export function requireActive(service: ServiceRow, now: number): ServiceRow {
-  if (statusOf(service, now) !== "active")
-    throw new GuildhallError("service-suspended", `The service ${service.name} is suspended.`);
+  const status = statusOf(service, now);
+  if (status !== "active") throw new GuildhallError("service-suspended", `The service ${service.name} is ${status}.`);
   return service;
 }

@@ -66,7 +66,11 @@ withData("WS-Resources and notifications", "schemas", () =>
         [ada, request("rp:GetResourceProperty", "m:shoeSize"), "InvalidResourcePropertyQNameFault"],
         [ada, set("<m:id>x</m:id>"), "UnableToModifyResourcePropertyFault"],
         [ada, set("<m:email>x</m:email>"), "InvalidModificationFault"],
-        ["resources/service?name=search", inADay, "UnableToSetTerminationTimeFault"],
+        [
+          ada,
+          ends("<rl:RequestedTerminationTime>soon</rl:RequestedTerminationTime>"),
+          "UnableToSetTerminationTimeFault",
+        ],
         [ada, set("<m:name>A</m:name>"), "SetResourcePropertyRequestFailedFault", ADA],
         [ada, request("rl:Destroy"), "ResourceNotDestroyedFault", ADA],
         [ada, document, "BaseFault", ADA],

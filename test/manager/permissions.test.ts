@@ -5,8 +5,8 @@ import { PASSWORD, startServer } from "../support/server.js";
 import { Campus, impostor, north, west } from "../support/tokens.js";
 import { ADA, BO, makeVo, MAX, PAT, policy, role, type TestVo } from "../support/vo.js";
 
-type Kind = "member" | "provider" | "manager" | "operator";
-const KINDS: Kind[] = ["member", "provider", "manager", "operator"];
+type Kind = "member" | "delegate" | "group manager" | "provider" | "manager" | "operator";
+const KINDS: Kind[] = ["member", "delegate", "group manager", "provider", "manager", "operator"];
 const REFUSED = [
   "permission-denied",
   "not-a-member",
@@ -24,6 +24,9 @@ const BARRED: { [N in OperationName]?: string } = {
   ConfirmLink: "a suspended manager",
   AcceptUsagePolicy: "another VO's manager",
 };
+
+/** Those who get past the permission by what was given to them. */
+const ALSO: { [N in OperationName]?: Kind[] } = { AddGrant: ["delegate", "group manager"], Delegate: ["delegate"] };
 
 /** For every operation: the least that a caller must be, and a request that changes nothing that another row needs. */
 function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] } {
@@ -169,12 +172,25 @@ describe("permissions", () => {
     await t.operator.invoke("SuspendMember", { vo: t.vo, id: "sus@north.example" });
     const operator = await server.account({ operator: true });
     await t.operator.invoke("AddMember", { vo: t.vo, id: operator.username, issuer: "local" });
+    const [delegate, leader] = ["delegate@north.example", "leader@north.example"];
+    for (const id of [delegate, leader]) await t.operator.invoke("AddMember", { vo: t.vo, id });
+    await t.operator.invoke("Delegate", {
+      vo: t.vo,
+      id: delegate,
+      roles: ["external"],
+      people: { issuer: north().entityId },
+      ends: new Date("2090-01-01"),
+    });
+    await t.operator.invoke("DefineGroup", { vo: t.vo, name: "chemistry", managers: [{ id: leader }] });
     const callers = {
       "no token": server.client(),
       "another VO's token": other.as(MAX),
+      "another VO's provider": other.as(PAT),
       "another VO's manager": outsider.client,
       "a suspended manager": t.as("sus@north.example"),
       member: t.as(ADA),
+      delegate: t.as(delegate),
+      "group manager": t.as(leader),
       provider: t.as(PAT),
       manager: t.as(MAX),
       operator: operator.client,
@@ -191,8 +207,10 @@ describe("permissions", () => {
         expect(code, `${name} as ${who}`).not.to.equal("unavailable");
         if (!REFUSED.includes(code)) admitted.push(who);
       }
-      const usual = least === "anyone" ? Object.keys(callers).slice(2) : KINDS.slice(KINDS.indexOf(least));
-      const expected = usual.filter((who) => who !== BARRED[name as OperationName]);
+      const usual = least === "anyone" ? Object.keys(callers).slice(3) : KINDS.slice(KINDS.indexOf(least));
+      const expected = [...(ALSO[name as OperationName] ?? []), ...usual].filter(
+        (who) => who !== BARRED[name as OperationName],
+      );
       expect(admitted, name).to.deep.equal(name.startsWith("Change") ? ["another VO's manager", "operator"] : expected);
     }
   });

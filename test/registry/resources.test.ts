@@ -105,8 +105,12 @@ describe("participants as WS-Resources", () => {
     expect(await t.operator.invoke("GetService", { vo, name: "shelf" })).to.include({ description: "Mine" });
     const move = set(update(`<s:endpoint>${t.provider.url}/2</s:endpoint>`));
     expect((await ask(t, PAT, at, move)).code).to.equal("endpoint-refused");
-    const timed = await ask(t, PAT, at, ends("<rl:RequestedLifetimeDuration>P1D</rl:RequestedLifetimeDuration>"));
-    expect(timed.fault).to.equal("UnableToSetTerminationTimeFault");
+    await t.refuses("no-policy", envelope(t.ada()), {}, "shelf");
+    await ask(t, PAT, at, ends("<rl:RequestedTerminationTime>2020-01-01T00:00:00Z</rl:RequestedTerminationTime>"));
+    expect((await t.refuses("service-suspended", envelope(t.ada()), {}, "shelf")).text).to.include("is expired");
+    expect(
+      (await t.operator.invoke("ListServices", { vo, status: "expired" })).items.map(({ name }) => name),
+    ).to.deep.equal(["shelf"]);
     await ask(t, PAT, at, DESTROY);
     expect((await ask(t, PAT, at, move)).fault).to.equal("ResourceUnknownFault");
     await refusal(t.operator.invoke("GetService", { vo, name: "shelf" }), "not-found");

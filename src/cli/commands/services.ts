@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import type { Credentials } from "../../contracts/types.js";
-import { count, names, orClear, repeated } from "../arguments.js";
+import { count, names, orClear, repeated, time } from "../arguments.js";
 import { change, invoke, type InVo, list, type MaybeInVo, remote, remoteInVo } from "../connection.js";
 import { readCertificateFile, readClientCertificate, readWsdl } from "../input-files.js";
 import { print, properties, show } from "../output.js";
@@ -13,6 +13,7 @@ interface RegisterOptions {
   description?: string;
   release?: string[];
   timeout?: number | "";
+  expires?: Date | "";
   endpointCa?: string[];
   basicUser?: string;
   wssUser?: string;
@@ -51,6 +52,7 @@ async function register(name: string, options: InVo<RegisterOptions>): Promise<v
     provider: orClear(options.provider),
     description: orClear(options.description),
     timeoutSeconds: orClear(options.timeout),
+    expires: orClear(options.expires),
     caCertificates: options.endpointCa?.flatMap(readCertificateFile),
     credentials: await credentialsOf(options),
   });
@@ -98,6 +100,7 @@ export function addServiceCommands(program: Command): void {
     .option("--sign-replies", "sign its replies with the VO's key")
     .option("--no-sign-replies", "leave them unsigned")
     .option("--role <roles>", "the roles with which it calls other services (set by a manager)", names)
+    .option("--expires <time>", "when it stops taking calls", (text) => text && time(text))
     .option("--timeout <seconds>", "how long it may take", (text) => text && count(text))
     .option("--endpoint-ca <file>", "the authority that signed its TLS certificate", repeated)
     .option("--basic-user <name>", "call it with HTTP Basic; the password is asked for")
