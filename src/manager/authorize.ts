@@ -21,7 +21,7 @@ import { activeService, policiesOnPath } from "./call-path.js";
 import type { Handlers, Installation } from "./context.js";
 import type { Decision } from "./decision.js";
 import { personaOf, reliableAttributes, withheldBy, withOwnEntitlements } from "./holdings.js";
-import { type Circumstances, judge } from "./judge.js";
+import { bodyHolding, type Circumstances, judge } from "./judge.js";
 import { accountMates, membershipInStanding } from "./membership.js";
 import { securityOf } from "./message-security.js";
 import { inBase, isManager, notFound, operativeMembership, requireOversees } from "./permissions.js";
@@ -203,7 +203,7 @@ export const authorizeHandlers: Handlers<"Authorize"> = {
         possession: new Possession(undefined, caller.requestId),
         address: caller.address,
       };
-      const content = body === undefined ? undefined : { source: `<Body>${body}</Body>`, start: 0 };
+      const content = bodyHolding(body);
       const permit = await authorize(context, decision, { vo, service, operation, credential, address, body: content });
       return {
         decisionId: decision.id,

@@ -8,6 +8,7 @@ import type { ChangeContext } from "./context.js";
 import { dropDelegation } from "./delegations.js";
 import { checkExclusions } from "./exclusions.js";
 import { dismissGroupManagers } from "./groups.js";
+import { identityKey } from "./members.js";
 import { checkBaseMembers, leaveOperativeVos } from "./operative-participants.js";
 
 export interface MemberChange {
@@ -74,8 +75,8 @@ export async function endGrantsOf(context: ChangeContext, members: readonly Iden
     [vo.id, members.map(({ id }) => id), members.map(({ issuer }) => issuer)],
   );
   for (const member of members) touchGrants(transaction, vo.id, member);
-  const keys = new Set(members.map(({ id, issuer }) => JSON.stringify([id, issuer])));
-  const isLeaving = ({ id, issuer }: Identity): boolean => keys.has(JSON.stringify([id, issuer]));
+  const keys = new Set(members.map(identityKey));
+  const isLeaving = (identity: Identity): boolean => keys.has(identityKey(identity));
   for (const delegation of (await loadGrantRules(db, vo.id)).delegations.values()) {
     if (isLeaving(holderOf(delegation))) await dropDelegation(context, delegation);
   }

@@ -3,6 +3,7 @@ import { IsNull } from "typeorm";
 import { TrustStore } from "../a4c/trust-store.js";
 import type { FEED_OPERATIONS } from "../contracts/feeds.js";
 import { atField, GuildhallError, quote } from "../errors.js";
+import { DAY_MS } from "../registry/standing.js";
 import type { FactName, Facts } from "../store/facts.js";
 import { mapPage, pageOf, rowsOf, table } from "../store/table.js";
 import { formatDn, parseDn } from "../x509/dn.js";
@@ -38,7 +39,6 @@ export const FEED_CREDENTIALS = table<FeedCredentialRow>("feed_credential", ["vo
 });
 
 const DEFAULT_DAYS = 365;
-const DAY_MS = 86_400_000;
 const MAX_PER_OWNER = 100;
 const MAX_PER_VO = 5000;
 

@@ -2,6 +2,7 @@
 import type { Authenticated } from "../a4c/identity.js";
 import { PASSWORD_CONTEXT } from "../a4c/local-tokens.js";
 import { GuildhallError } from "../errors.js";
+import type { Limits } from "../limits.js";
 import { X509_CONTEXT } from "../policy/assertions/who.js";
 import { readBodyValues } from "../policy/body-values.js";
 import { type AttachedPolicy, decide, type Obligations } from "../policy/decide.js";
@@ -33,6 +34,23 @@ function loginOf({ method, assertion }: Authenticated, now: number): LoginFacts 
   if (assertion)
     return { contextClass: assertion.authentication?.contextClass, instant: assertion.authentication?.instant };
   return { contextClass: method === "password" ? PASSWORD_CONTEXT : X509_CONTEXT, instant: now };
+}
+
+/** For the Body's children given as text, and not in an envelope. */
+export function bodyHolding(children: string | undefined): Circumstances["body"] {
+  return children === undefined ? undefined : { source: `<Body>${children}</Body>`, start: 0 };
+}
+
+/** The values that `policies` ask about. Without a Body, all are missing. */
+export async function bodyValuesFor(
+  policies: readonly AttachedPolicy[],
+  body: Circumstances["body"],
+  limits: Limits,
+): Promise<Map<string, string | undefined>> {
+  const paths = policies.flatMap(({ assertions }) => assertions.flatMap(({ bodyPath }) => bodyPath ?? []));
+  return body
+    ? readBodyValues(body.source, body.start, paths, limits)
+    : new Map(paths.map(({ key }) => [key, undefined]));
 }
 
 export function quotaDebits({ identity, linked, now }: CallFacts, quota: Quota, { place }: AttachedPolicy): Debit[] {
@@ -71,11 +89,7 @@ export async function judge(
 ): Promise<Obligations> {
   const { now, target } = decision;
   const { holdings, operative, attributes, address, security, withheld, disputed } = call;
-  const paths = policies.flatMap(({ assertions }) => assertions.flatMap(({ bodyPath }) => bodyPath ?? []));
-  const body =
-    call.body && paths.length > 0
-      ? await readBodyValues(call.body.source, call.body.start, paths, limits)
-      : new Map(paths.map(({ key }) => [key, undefined]));
+  const body = await bodyValuesFor(policies, call.body, limits);
   const facts: CallFacts = {
     ...holdings,
     operative,

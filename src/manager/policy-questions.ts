@@ -5,7 +5,6 @@ import { DEFAULT_PAGE_SIZE } from "../contracts/operation.js";
 import type { Access, Identity } from "../contracts/types.js";
 import { GuildhallError, placed } from "../errors.js";
 import { allAttachments, nodePolicy } from "../policy/attachments.js";
-import { readBodyValues } from "../policy/body-values.js";
 import { decide } from "../policy/decide.js";
 import { attachedPolicies, effectivePolicy, knownOperations } from "../policy/effective.js";
 import { explain, explainToCaller } from "../policy/explain.js";
@@ -20,7 +19,7 @@ import { attributeName } from "../saml/attributes.js";
 import { activeService, policiesOnPath, reachedService } from "./call-path.js";
 import type { Handlers, ReadContext } from "./context.js";
 import { credibleAttributes, possibleFrom, reliableAttributes, withheldBy } from "./holdings.js";
-import { countersOn, hasRoomIn } from "./judge.js";
+import { bodyHolding, bodyValuesFor, countersOn, hasRoomIn } from "./judge.js";
 import { namedMember } from "./members.js";
 import { membershipInStanding } from "./membership.js";
 import { denied, inBase, isManager, operativeMembership, requireOversees } from "./permissions.js";
@@ -76,9 +75,8 @@ async function decidedAccess(
   await inBase(vo, requireNotBanned(decision.facts, service.voId, service.provider, identities));
   const { policies, guarded } = await policiesOnPath(attachedPolicies(decision.facts), vo, service, node.operation);
   if (!guarded) return { answer: "no", reason: "No policy is attached at the service or the operation." };
-  const paths = policies.flatMap(({ assertions }) => assertions.flatMap(({ bodyPath }) => bodyPath ?? []));
-  const values =
-    question.body === undefined ? undefined : await readBodyValues(`<Body>${question.body}</Body>`, 0, paths, limits);
+  const body = bodyHolding(question.body);
+  const values = body && (await bodyValuesFor(policies, body, limits));
   const facts = values ? { ...known, bodyValue: (path: string) => values.get(path) } : known;
   const hasRoom = hasRoomIn(await countersOn(db, policies, facts), facts);
   const certain = decide(policies, facts, { hasRoom });

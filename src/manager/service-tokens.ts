@@ -4,6 +4,7 @@ import type { Authenticated, Credential, Venue } from "../a4c/identity.js";
 import { claimIdentity, subjectOf } from "../a4c/token-rules.js";
 import { SERVICE_ISSUER } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
+import { DAY_MS } from "../registry/standing.js";
 import type { PresentedToken } from "../saml/find-token.js";
 import { issueAssertion } from "../saml/issue-assertion.js";
 import type { FactName, Facts } from "../store/facts.js";
@@ -29,7 +30,6 @@ export const SERVICE_TOKENS = table<ServiceTokenRow>("service_token", ["voId", "
 });
 
 const DEFAULT_DAYS = 30;
-const DAY_MS = 86_400_000;
 const MAX_TOKENS = 100;
 
 const factName = (voId: string, service: string): FactName => ["service tokens", voId, service];
