@@ -112,7 +112,11 @@ describe("an operative VO", () => {
       (await t.operator.invoke("CheckPolicy", { vo, id: BO, at: "search", time: new Date(Date.now() + 7_200_000) }))
         .answer,
     ).to.equal("no");
+    const listed = async () =>
+      (await t.as(MAX).invoke("ListOperativeVos", { vo: t.vo })).items.map((each) => [each.vo, each.ended]);
+    expect(await listed()).to.deep.equal([[vo, false]]);
     await t.as(MAX).invoke("EndOperativeVo", named);
+    expect(await listed()).to.deep.equal([[vo, true]]);
     expect([await call(token), await call(bo)]).to.deep.equal(["vo-ended", "vo-ended"]);
     await refusal(t.operator.invoke("UpdateOperativeVo", { ...named, ends: new Date("2090-01-01") }), "vo-ended");
     await refusal(t.operator.invoke("CreateOperativeVo", { ...named, ends: new Date("2090-01-01") }), "conflict");

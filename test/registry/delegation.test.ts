@@ -252,6 +252,32 @@ describe("grants", () => {
     expect(changes.map(({ kind }) => kind)).to.have.members(["group", "exclusion", "role authority"]);
   });
 
+  it("have rules that are listed and removed one by one", async () => {
+    const [vo, max] = [t.vo, t.as(MAX)];
+    const teams = { name: "teams", roles: ["studentteam1", "studentteam2"] };
+    await max.invoke("ApplyVo", {
+      vo,
+      groups: [{ name: "physics", managers: [{ id: ADMIN }] }],
+      exclusions: [teams],
+      roleAuthorities: [{ name: "south", certificates: [south().keys.certificate], roles: [{ role: "external" }] }],
+    });
+    const managersSeenBy = async (id: string) =>
+      (await t.as(id).invoke("ListGroups", { vo })).items.map(({ managers = [] }) => managers.map((each) => each.id));
+    expect([await managersSeenBy(MAX), await managersSeenBy(ADMIN), await managersSeenBy(BO)]).to.deep.equal([
+      [[ADMIN]],
+      [[ADMIN]],
+      [[]],
+    ]);
+    expect((await max.invoke("ListExclusions", { vo })).items).to.deep.equal([teams]);
+    await max.invoke("RemoveExclusion", { vo, name: "teams" });
+    await max.invoke("UpdateMember", { vo, id: STUDENT, roles: teams.roles });
+    await t.permits(envelope(t.token(STUDENT)));
+    const authorities = async () => (await max.invoke("ListRoleAuthorities", { vo })).items.map(({ name }) => name);
+    expect(await authorities()).to.deep.equal(["south"]);
+    await max.invoke("DistrustRoleAuthority", { vo, name: "south" });
+    expect(await authorities()).to.deep.equal([]);
+  });
+
   it("come from another authority's certificate, for an X.509 caller of the issuer that it is trusted for", async () => {
     const { vo } = t;
     const [name, role] = ["CN=Kim", "urn:south:student"];
