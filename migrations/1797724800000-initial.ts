@@ -132,21 +132,6 @@ CREATE TABLE counter (
   ends timestamptz NOT NULL
 ) WITH (fillfactor = 70);
 
--- Debits all the counters or, if any stands above its most_used, none, and then returns where they stand.
-CREATE FUNCTION debit_counters(skip boolean, keys text[], amounts integer[], most_used integer[], period_ends timestamptz[])
-RETURNS SETOF counter LANGUAGE plpgsql AS $$
-BEGIN
-  IF skip OR cardinality(keys) = 0 THEN RETURN; END IF;
-  -- Locks them, in one order for all nodes.
-  INSERT INTO counter AS old SELECT k, 0, e FROM unnest(keys, period_ends) AS new(k, e) ORDER BY k
-  ON CONFLICT (key) DO UPDATE SET used = old.used;
-  IF EXISTS (SELECT FROM unnest(keys, most_used) AS asked(k, most) JOIN counter ON key = k WHERE used > most) THEN
-    RETURN QUERY SELECT * FROM counter WHERE key = ANY(keys);
-  ELSE
-    UPDATE counter SET used = used + amount FROM unnest(keys, amounts) AS asked(k, amount) WHERE key = k;
-  END IF;
-END $$;
-
 CREATE TABLE issuer (
   vo_id uuid NOT NULL REFERENCES vo ON DELETE CASCADE,
   entity_id text COLLATE "C" NOT NULL,
@@ -277,14 +262,62 @@ CREATE TABLE audit_checkpoint (
 ) WITH (fillfactor = 50);
 `;
 
+// Functions, because PostgreSQL keeps their plans, and PgBouncer does not let a client keep prepared statements.
+const KEPT_PLANS = "SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET jit = off";
+
+const FUNCTIONS = String.raw`
+-- The keys whose version is no longer the one given. A fact that never changed has version 0.
+CREATE FUNCTION stale_facts(keys uuid[], versions bigint[]) RETURNS TABLE (key text) LANGUAGE plpgsql ${KEPT_PLANS} AS $$
+BEGIN
+  RETURN QUERY SELECT replace(seen.key::text, '-', '') FROM unnest(keys, versions) AS seen(key, version)
+  WHERE seen.version <> coalesce((SELECT now.version FROM fact_version AS now WHERE now.key = seen.key), 0);
+END $$;
+
+-- Debits all the counters or, if any stands above its most_used, none, and then returns where they stand.
+CREATE FUNCTION debit_counters(keys text[], amounts integer[], most_used integer[], period_ends timestamptz[])
+RETURNS SETOF counter LANGUAGE plpgsql AS $$
+BEGIN
+  -- Locks them, in one order for all nodes.
+  INSERT INTO counter AS old SELECT k, 0, e FROM unnest(keys, period_ends) AS new(k, e) ORDER BY k
+  ON CONFLICT (key) DO UPDATE SET used = old.used;
+  IF EXISTS (SELECT FROM unnest(keys, most_used) AS asked(k, most) JOIN counter ON key = k WHERE used > most) THEN
+    RETURN QUERY SELECT * FROM counter WHERE key = ANY(keys);
+  ELSE
+    UPDATE counter SET used = used + amount FROM unnest(keys, amounts) AS asked(k, amount) WHERE key = k;
+  END IF;
+END $$;
+
+-- Writes all the records or none, because each one's hash depends on the one before it. Returns what kept it from
+-- writing: the stale facts, with no count, or else the counters.
+CREATE FUNCTION commit_records(
+  facts uuid[], versions bigint[], records text, checkpoints json,
+  counters text[], amounts integer[], most_used integer[], period_ends timestamptz[]
+) RETURNS TABLE (key text, used integer) LANGUAGE plpgsql ${KEPT_PLANS} AS $$
+BEGIN
+  RETURN QUERY SELECT stale.key, NULL::integer FROM stale_facts(facts, versions) AS stale;
+  IF NOT FOUND AND cardinality(counters) > 0 THEN
+    RETURN QUERY SELECT c.key, c.used FROM debit_counters(counters, amounts, most_used, period_ends) AS c;
+  END IF;
+  IF FOUND THEN RETURN; END IF;
+  INSERT INTO audit_record (vo_id, id, writer, sequence, time, kind, action, outcome, code, actor_issuer, actor_id,
+    target, reason, facts, salt, facts_hash, hash)
+  SELECT f[1]::uuid, f[2]::uuid, f[3]::uuid, f[4]::bigint, f[5]::timestamptz, f[6], f[7], f[8], f[9], f[10], f[11],
+    f[12], f[13], f[14], f[15], f[16], f[17]
+  FROM (SELECT string_to_array(string_to_table(records, E'\x1e'), E'\x1f', E'\x1d') AS f OFFSET 0) AS lines;
+  INSERT INTO audit_checkpoint SELECT * FROM json_populate_recordset(NULL::audit_checkpoint, checkpoints)
+  ON CONFLICT (vo_id, writer) DO UPDATE
+  SET sequence = excluded.sequence, hash = excluded.hash, signature = excluded.signature;
+END $$;
+`;
+
 export class Initial1797724800000 implements MigrationInterface {
   async up(runner: QueryRunner): Promise<void> {
-    await runner.query(SCHEMA);
+    await runner.query(SCHEMA + FUNCTIONS);
   }
 
   async down(runner: QueryRunner): Promise<void> {
     const tables = [...SCHEMA.matchAll(/CREATE TABLE (\w+)/g)].map(([, name]) => name);
-    await runner.query("DROP FUNCTION debit_counters");
+    await runner.query("DROP FUNCTION commit_records, debit_counters, stale_facts");
     await runner.query(`DROP TABLE ${tables.join(", ")}`);
   }
 }

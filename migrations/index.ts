@@ -3,6 +3,7 @@ import { Grants1797724800010 } from "./1797724800010-grants.js";
 import { Joining1797735000000 } from "./1797735000000-joining.js";
 import { Subscriptions1797735000001 } from "./1797735000001-subscriptions.js";
 import { Feeds1797735000007 } from "./1797735000007-feeds.js";
+import { ListIndexes1797740000000 } from "./1797740000000-list-indexes.js";
 
 /** In order. A released migration is never edited. */
 export const MIGRATIONS = [
@@ -11,4 +12,5 @@ export const MIGRATIONS = [
   Joining1797735000000,
   Subscriptions1797735000001,
   Feeds1797735000007,
+  ListIndexes1797740000000,
 ];

@@ -106,12 +106,17 @@ export const FAULTS = {
     soap: "Receiver",
     meaning: "The home A4C, attribute authority or directory gave no usable answer.",
   },
+  "rate-limited": { status: 429, meaning: "The caller sends too much. The request did not run. See Retry-After." },
   busy: {
     soap: "Receiver",
     status: 503,
     meaning: "There is no room for the request now. It did not run. See Retry-After.",
   },
-  unavailable: { soap: "Receiver", meaning: "A check could not be completed, so the request was refused." },
+  unavailable: {
+    soap: "Receiver",
+    status: 503,
+    meaning: "A check could not be completed, so the request was refused.",
+  },
 } as const satisfies Record<string, FaultKind>;
 
 export type FaultCode = keyof typeof FAULTS;
@@ -167,6 +172,7 @@ export function asRefusal(error: unknown): GuildhallError {
   if (error instanceof GuildhallError) return error;
   return new GuildhallError("unavailable", "The request could not be completed. Try again later.", {
     cause: error,
+    retryAfterSeconds: 1,
     privateReason: messageOf(error),
   });
 }

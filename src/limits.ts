@@ -13,6 +13,12 @@ export interface Limits {
   readonly providerTimeoutMs: number;
   /** How long an answer from a peer's A4C or an attribute authority is relied on. */
   readonly homeCacheMs: number;
+  /** Calls a minute by one person in one VO, on all nodes together. */
+  readonly callerRate?: number;
+  /** Requests a second from one address to one process. */
+  readonly addressRate?: number;
+  /** Requests from one address that one process has under way. */
+  readonly addressRequests: number;
 }
 
 export const DEFAULT_LIMITS: Limits = {
@@ -25,4 +31,5 @@ export const DEFAULT_LIMITS: Limits = {
   clockSkewMs: 120_000,
   providerTimeoutMs: 30_000,
   homeCacheMs: 60_000,
+  addressRequests: 1024,
 };

@@ -9,6 +9,7 @@ import { createApp } from "./http/app.js";
 import { Metrics } from "./http/metrics.js";
 import type { Limits } from "./limits.js";
 import { ALLOWED_ENDPOINTS } from "./manager/allow-list.js";
+import { CallerRate } from "./manager/caller-rate.js";
 import type { Installation } from "./manager/context.js";
 import { createCourier } from "./manager/courier.js";
 import { Decider } from "./manager/decision.js";
@@ -86,6 +87,9 @@ function limitsOf(settings: Settings): Limits {
     clockSkewMs: settings.clockSkew * 1000,
     providerTimeoutMs: settings.providerTimeout * 1000,
     homeCacheMs: settings.homeCache * 1000,
+    callerRate: settings.callerRate,
+    addressRate: settings.addressRate,
+    addressRequests: settings.addressRequests,
   };
 }
 
@@ -130,6 +134,7 @@ export class Server {
         box,
         a4c,
         decider,
+        callerRate: new CallerRate(limits.callerRate),
         courier,
         jobs,
         mailer,

@@ -16,6 +16,7 @@ import { METADATA_ENTITIES, METADATA_SOURCES } from "./metadata-store.js";
 import { type DirectorySource, Passwords } from "./passwords.js";
 import { Peers } from "./peers.js";
 import { TokenCache } from "./token-cache.js";
+import { UsedOnce } from "./used-once.js";
 
 export const A4C_TABLES = [ACCOUNTS, CANCELLED_TOKENS, ISSUERS, METADATA_SOURCES, METADATA_ENTITIES, SIGNING_KEYS];
 
@@ -33,6 +34,7 @@ export interface A4C {
   readonly authenticator: Authenticator;
   readonly passwords: Passwords;
   readonly tokens: LocalTokens;
+  readonly tokenCache: TokenCache;
   readonly keys: KeyStore;
   readonly audit: AuditWriter;
   readonly auditKey: KeyObject;
@@ -51,17 +53,18 @@ export async function openA4C({ database, box, site, limits, courier, directory 
   const tokens = new LocalTokens(site, keys, box);
   const passwords = new Passwords(db, box, directory);
   const decrypter = new Decrypter(keys, limits);
+  const tokenCache = new TokenCache(limits);
   const authenticator = new Authenticator({
     site,
     limits,
-    db,
+    usedOnce: new UsedOnce(db),
     keys,
     tokens,
     passwords,
     decrypter,
-    cache: new TokenCache(limits),
+    cache: tokenCache,
     peers: new Peers(courier, limits),
     queries: new AttributeQueries(site, keys, decrypter, courier, limits),
   });
-  return { authenticator, passwords, tokens, keys, audit: new AuditWriter(db, auditKey), auditKey };
+  return { authenticator, passwords, tokens, tokenCache, keys, audit: new AuditWriter(db, auditKey), auditKey };
 }

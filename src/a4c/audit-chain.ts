@@ -15,7 +15,8 @@ export interface AuditEntry {
   readonly actor?: Identity;
   readonly target?: string;
   readonly reason?: string;
-  readonly facts: object;
+  /** A JSON object. */
+  readonly facts: string;
 }
 
 /** The column names are those of the table, so that rows go to and from SQL as they are. */
@@ -55,8 +56,11 @@ export interface Checkpoint extends ChainHead {
   readonly signature: string;
 }
 
-function digest(values: readonly unknown[]): string {
-  return hash("sha256", JSON.stringify(values), "base64");
+/** Each value comes after its length, which tells them apart as JSON would and copies less. */
+function digest(values: readonly (string | number | null)[]): string {
+  let text = "";
+  for (const value of values) text += typeof value === "string" ? `${value.length}:${value}` : `${value};`;
+  return hash("sha256", text, "base64");
 }
 
 export function factsHash(row: Hashed): string {
@@ -97,14 +101,14 @@ export function link(head: ChainHead, entry: AuditEntry): AuditRow {
     sequence: head.sequence + 1,
     time: new Date(entry.time).toISOString(),
     kind: entry.kind,
-    action: entry.action,
+    action: printable(entry.action),
     outcome: entry.outcome,
     code: entry.code ?? null,
     actor_issuer: storable(entry.actor?.issuer),
     actor_id: storable(entry.actor?.id),
     target: storable(entry.target),
     reason: storable(entry.reason),
-    facts: printable(JSON.stringify(entry.facts)),
+    facts: printable(entry.facts),
     salt: randomUUID(),
     facts_hash: "",
     hash: "",

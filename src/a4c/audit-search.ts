@@ -26,10 +26,13 @@ function toRecord(row: StoredAuditRow): AuditRecord {
   };
 }
 
+/** The newest first. A span of time is read in the order of time, which can differ a little from that of the commits. */
 export async function searchAudit(db: Db, voId: string, filter: Input<"ListAuditRecords">): Promise<Page<AuditRecord>> {
-  const { limit = DEFAULT_PAGE_SIZE, after } = filter;
-  if (after !== undefined && !/^\d{1,18}$/.test(after)) throw badCursor();
+  const { limit = DEFAULT_PAGE_SIZE, after, since, until } = filter;
+  const [, position, time] = /^(\d{1,18})\.(\d{1,14})$/.exec(after ?? "") ?? [];
+  if (after !== undefined && !position) throw badCursor();
   if (filter.id !== undefined && !UUID.test(filter.id)) return { items: [] };
+  const byTime = since !== undefined || until !== undefined;
   const conditions = Object.entries({
     "vo_id = ?": voId,
     "id = ?": filter.id,
@@ -37,19 +40,21 @@ export async function searchAudit(db: Db, voId: string, filter: Input<"ListAudit
     "outcome = ?": filter.outcome,
     "action = ?": filter.action,
     "actor_id = ?": filter.actor,
-    // A service, with all its operations.
+    // A service, with all its operations. The first line is for the index.
+    [`left(split_part(target, '/', 1), 64) COLLATE "C" = left(split_part(?, '/', 1), 64)`]: filter.target,
     "starts_with(target || '/', ? || '/')": filter.target,
-    "time >= ?": filter.since,
-    "time < ?": filter.until,
-    "position < ?": after,
+    "time >= ?": since,
+    "time < ?": until,
+    "time <= ?": byTime && time ? new Date(Number(time)) : undefined,
+    [byTime ? `(time, position) < ('${new Date(Number(time ?? 0)).toISOString()}', ?)` : "position < ?"]: position,
   }).filter(([, value]) => value !== undefined);
   const where = conditions.map(([sql], index) => sql.replace("?", () => `$${index + 1}`)).join(" AND ");
   const rows = await db.query<StoredAuditRow[]>(
-    `SELECT * FROM audit_record WHERE ${where} ORDER BY position DESC LIMIT ${limit + 1}`,
+    `SELECT * FROM audit_record WHERE ${where} ORDER BY ${byTime ? "time DESC, " : ""}position DESC LIMIT ${limit + 1}`,
     conditions.map(([, value]) => value),
   );
   return mapPage(
-    toPage(rows, limit, ({ position }) => position),
+    toPage(rows, limit, (row) => `${row.position}.${row.time.getTime()}`),
     toRecord,
   );
 }

@@ -1,8 +1,9 @@
 import { type KeyObject, randomUUID } from "node:crypto";
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { GuildhallError } from "../errors.js";
 import { type Debit, debitParameters } from "../store/counters.js";
 import { type Db, INSTALLATION, lock, type Transaction } from "../store/database.js";
-import { type FactVersion, STALE_FACTS, versionParameters } from "../store/facts.js";
+import { type FactVersion, versionParameters } from "../store/facts.js";
 import {
   type AuditEntry,
   type AuditRow,
@@ -34,25 +35,17 @@ const MAX_WAITING = 10_000;
 /** The writer of the records that commit with their change. */
 const CHANGES = INSTALLATION;
 
-const COLUMNS = `vo_id, id, writer, sequence, time, kind, action, outcome, code, actor_issuer, actor_id, target, reason,
-  facts, salt, facts_hash, hash`;
+// `link` lets no control character into a row, so these need no escaping.
+const [ROW_END, FIELD_END, NULL] = ["\x1e", "\x1f", "\x1d"];
 
-// All or nothing, because each record's hash depends on the one before it.
-const COMMIT = `
-  WITH stale AS (${STALE_FACTS}),
-  overdrawn AS (SELECT key, used FROM debit_counters(EXISTS (SELECT FROM stale), $5, $6, $7, $8)),
-  obstacles AS (SELECT key, NULL::integer AS used FROM stale UNION ALL SELECT key, used FROM overdrawn),
-  records AS (
-    INSERT INTO audit_record (${COLUMNS})
-    SELECT ${COLUMNS} FROM json_populate_recordset(NULL::audit_record, $3) WHERE NOT EXISTS (SELECT FROM obstacles)
-  ),
-  checkpoints AS (
-    INSERT INTO audit_checkpoint
-    SELECT * FROM json_populate_recordset(NULL::audit_checkpoint, $4) WHERE NOT EXISTS (SELECT FROM obstacles)
-    ON CONFLICT (vo_id, writer) DO UPDATE
-    SET sequence = excluded.sequence, hash = excluded.hash, signature = excluded.signature
-  )
-  SELECT key, used FROM obstacles`;
+/** In the order that the function `commit_records` reads. */
+function lineOf(row: AuditRow): string {
+  const { vo_id, id, writer, sequence, time, kind, action, outcome, facts, salt, facts_hash, hash } = row;
+  const optional = [row.code, row.actor_issuer, row.actor_id, row.target, row.reason].map((value) => value ?? NULL);
+  return [vo_id, id, writer, sequence, time, kind, action, outcome, ...optional, facts, salt, facts_hash, hash].join(
+    FIELD_END,
+  );
+}
 
 /** Commits the records of concurrent decisions in one statement, which also checks their facts and debits their counters. */
 export class AuditWriter {
@@ -68,7 +61,10 @@ export class AuditWriter {
 
   /** Resolves to nothing once the record is durable, or to what kept it from being written. */
   commit(entry: AuditEntry, versions: readonly FactVersion[], debits: readonly Debit[]): Promise<Obstacle | undefined> {
-    if (this.waiting.length >= MAX_WAITING) return Promise.reject(new Error("Too many audit records are waiting"));
+    if (this.waiting.length >= MAX_WAITING)
+      return Promise.reject(
+        new GuildhallError("busy", "Too many calls wait for the database.", { retryAfterSeconds: 1 }),
+      );
     return new Promise((resolve, reject) => {
       this.waiting.push({ entry, versions, debits, resolve, reject });
       this.draining ??= this.drain();
@@ -93,9 +89,9 @@ export class AuditWriter {
   }
 
   private async drain(): Promise<void> {
-    // Decisions that finish in this turn of the event loop share the statement.
-    await nextTurn();
     while (this.waiting.length > 0) {
+      // Decisions that finish in this turn of the event loop share the statement.
+      await nextTurn();
       let batch = this.waiting.splice(0, MAX_BATCH);
       try {
         while (batch.length > 0) batch = await this.attempt(batch);
@@ -118,10 +114,11 @@ export class AuditWriter {
       heads.set(voId, row);
       return row;
     });
-    const versions = [...new Set(batch.flatMap((waiting) => waiting.versions))];
+    const versions = new Set<FactVersion>();
+    for (const waiting of batch) for (const version of waiting.versions) versions.add(version);
     const obstacles = await this.write(
       this.db,
-      versions,
+      [...versions],
       batch.map(({ debits }) => debits),
       rows,
       [...heads.values()],
@@ -163,12 +160,15 @@ export class AuditWriter {
     heads: readonly ChainHead[],
   ): Promise<Map<string, number | null>> {
     const checkpoints = heads.map((head) => checkpointOf(head, this.key));
-    const obstacles = await db.query<{ key: string; used: number | null }[]>(COMMIT, [
-      ...versionParameters(versions),
-      JSON.stringify(rows),
-      JSON.stringify(checkpoints),
-      ...debitParameters(debits),
-    ]);
+    const obstacles = await db.query<{ key: string; used: number | null }[]>(
+      "SELECT * FROM commit_records($1, $2, $3, $4, $5, $6, $7, $8)",
+      [
+        ...versionParameters(versions),
+        rows.map(lineOf).join(ROW_END),
+        JSON.stringify(checkpoints),
+        ...debitParameters(debits),
+      ],
+    );
     return new Map(obstacles.map(({ key, used }) => [key, used]));
   }
 }

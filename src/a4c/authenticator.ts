@@ -4,7 +4,7 @@ import { endOf } from "../saml/conditions.js";
 import type { PresentedToken } from "../saml/find-token.js";
 import { claimedIssuer } from "../saml/read-assertion.js";
 import { contentOf, isEncrypted } from "../saml/response.js";
-import { type Db, INSTALLATION } from "../store/database.js";
+import { INSTALLATION } from "../store/database.js";
 import type { Facts } from "../store/facts.js";
 import { checkStrength } from "../wss/signature.js";
 import type { HeldKey, KnownKeys } from "../wss/signed-message.js";
@@ -21,10 +21,10 @@ import { operatorAgrees, underFirstIssuer } from "./token-callers.js";
 import { type OpenerParts, TokenOpener } from "./token-opener.js";
 import { caseAt, checkScope, checkToken, claimIdentity, idOf, subjectOf, validAttributes } from "./token-rules.js";
 import { TrustStore, untrusted } from "./trust-store.js";
-import { spend } from "./used-once.js";
+import type { UsedOnce } from "./used-once.js";
 
 export interface AuthenticatorParts extends OpenerParts {
-  readonly db: Db;
+  readonly usedOnce: UsedOnce;
   readonly keys: KeyStore;
   readonly tokens: LocalTokens;
   readonly passwords: Passwords;
@@ -34,6 +34,7 @@ export interface AuthenticatorParts extends OpenerParts {
 
 /** The issuer that a token names in the clear. Good only for choosing how to check it. */
 export function namedIssuer(token: PresentedToken | undefined): string | undefined {
+  if (token?.seen) return token.seen.assertion.issuer;
   const content = token && contentOf(token.element);
   return content && !isEncrypted(content) ? claimedIssuer(content) : undefined;
 }
@@ -65,12 +66,12 @@ export class Authenticator {
     const { token, usernameToken, claimedIdentity, possession } = credential;
     const issuer = namedIssuer(token);
     if (token && issuer === site.url) {
-      const assertion = await this.ownToken(facts, { ...credential, token }, venue, INSTALLATION, "a4c");
+      const assertion = await this.ownToken(facts, { token, possession }, venue, INSTALLATION, "a4c");
       const account = await tokens.accountOf(facts, assertion);
-      return { ...accountCaller(account, subjectOf(assertion), claimedIdentity, "bearer"), assertion };
+      return { assertion, ...accountCaller(account, subjectOf(assertion), claimedIdentity, "bearer") };
     }
     if (!venue.audiences) throw untrusted(issuer ?? "");
-    if (token) return this.byForeignToken(facts, { ...credential, token }, venue);
+    if (token) return this.byForeignToken(facts, token, credential, venue);
     if (!usernameToken) return this.byCertificate(facts, credential, venue);
     const account = await passwords.check(facts, usernameToken, credential.address);
     await this.checkMessage(possession, { certificates: [] }, false, venue.now);
@@ -80,14 +81,14 @@ export class Authenticator {
   /** Checks a bearer token that one of our own keys signed. Whether it has been ended is for the caller to ask. */
   async ownToken(
     facts: Facts,
-    credential: Credential & { token: PresentedToken },
+    credential: Required<Pick<Credential, "token" | "possession">>,
     venue: Venue,
     owner: string,
     purpose: KeyPurpose,
   ): Promise<Assertion> {
     const { site, cache, keys, limits } = this.parts;
     const signed = cache.verify(credential.token, (await keys.ring(facts, owner, purpose)).valid(venue.now));
-    checkToken({ ...signed, ...caseAt(site, venue, limits.clockSkewMs) });
+    checkToken(signed, caseAt(site, venue, limits.clockSkewMs));
     await this.checkMessage(credential.possession, { certificates: [] }, false, venue.now);
     return signed.assertion;
   }
@@ -106,11 +107,11 @@ export class Authenticator {
 
   private async byForeignToken(
     facts: Facts,
-    credential: Credential & { token: PresentedToken },
+    token: PresentedToken,
+    { possession, claimedIdentity }: Credential,
     venue: Venue,
   ): Promise<Authenticated> {
-    const { site, limits, queries, peers, db } = this.parts;
-    const { token, possession, claimedIdentity } = credential;
+    const { site, limits, queries, peers, usedOnce } = this.parts;
     const { vo, now } = venue;
     const opened = await new TokenOpener(this.parts, facts, await TrustStore.at(facts, vo?.id), possession, now).open(
       token,
@@ -119,7 +120,7 @@ export class Authenticator {
     const base = caseAt(site, venue, limits.clockSkewMs);
 
     return underFirstIssuer(opened, base, possession, async ({ issuer, confirmation, known, provenKey }) => {
-      await this.checkMessage(possession, known, issuer.legacy, now);
+      if (possession.signature) await this.checkMessage(possession, known, issuer.legacy, now);
       const attributes = validAttributes(await queries.complete(facts, issuer, assertion, venue), issuer);
       const subject = idOf(assertion, attributes, issuer);
       // Only a peer can say that a token's principal has other identities.
@@ -130,8 +131,7 @@ export class Authenticator {
         ? await peers.confirm(facts, { issuer, token, assertion, identity: id }, vo?.id, now)
         : undefined;
       if (assertion.oneTimeUse) {
-        await spend(
-          db,
+        await usedOnce.spend(
           "one-time token",
           [signer.keyId, assertion.id],
           endOf(assertion) + limits.clockSkewMs,
@@ -182,7 +182,7 @@ export class Authenticator {
     checkStrength(signer, legacy);
     await possession.covered(known);
     const until = possession.freshUntil({ now, skewMs: this.parts.limits.clockSkewMs });
-    await spend(this.parts.db, "signed message", [signature.fingerprint(signer)], until, requestId);
+    await this.parts.usedOnce.spend("signed message", [signature.fingerprint(signer)], until, requestId);
     possession.accepted = signer;
   }
 }

@@ -38,6 +38,8 @@ export interface Protection {
   readonly layouts: readonly string[];
 }
 
+const LAYOUTS = ["Strict", "LaxTsFirst", "LaxTsLast"] as const;
+
 /** A signed message is taken, and remembered, for this long at most. */
 const MAX_MESSAGE_AGE_MS = 600_000;
 
@@ -110,7 +112,7 @@ export class Possession {
         typeof part === "string" ? parts.some((each) => each.local === part && isCovered(each)) : isCovered(part),
       allHeaders: headers.map(nameOf),
       unsignedHeaders: headers.filter((block) => !isCovered(block)).map(nameOf),
-      layouts: Object.entries(layouts).flatMap(([name, holds]) => (holds ? name : [])),
+      layouts: LAYOUTS.filter((name) => layouts[name]),
     };
   }
 

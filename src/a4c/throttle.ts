@@ -1,18 +1,11 @@
-import ipaddr from "ipaddr.js";
 import { GuildhallError } from "../errors.js";
+import { networkOf } from "../net/endpoint-rule.js";
 import type { Db } from "../store/database.js";
 import type { SecretBox } from "../store/secret-box.js";
 
 const WINDOW_SECONDS = 900;
 /** Failures allowed in one window. One address is stopped long before it could lock a user out everywhere. */
 export const MAX_FAILURES = { userAtAddress: 5, address: 100, user: 50 };
-
-/** One IPv6 client has a whole /64 to choose from. */
-function networkOf(address: string): string {
-  if (!ipaddr.isValid(address)) return address;
-  const bytes = ipaddr.process(address).toByteArray();
-  return bytes.slice(0, 8).join(".");
-}
 
 /** Counts failed logins in the database, for all nodes, whether or not the user exists. */
 export class LoginThrottle {

@@ -1,27 +1,73 @@
 import { hash } from "node:crypto";
+import { crc32 } from "node:zlib";
 import { LRUCache } from "lru-cache";
 import type { Limits } from "../limits.js";
 import type { SignedAssertion } from "../saml/assertion.js";
-import type { PresentedToken } from "../saml/find-token.js";
+import { isToken, type PresentedToken } from "../saml/find-token.js";
 import { verifyAssertion } from "../saml/verify-assertion.js";
+import { isSecurityHeader } from "../wss/security-header.js";
 import type { VerificationKey } from "../x509/certificate.js";
-import { namespacesInScope } from "../xml/tree.js";
+import { hasPlainContent } from "../xml/quick-reader.js";
+import { attribute, type XmlElement } from "../xml/tree.js";
+
+export interface KnownToken {
+  readonly signed: SignedAssertion;
+  readonly length: number;
+  readonly fingerprint: string;
+  /** It has passed the checks of a Header, so another Header need not read it again. */
+  readonly skippable: boolean;
+}
 
 const MAX_CACHED_CHARACTERS = 64 * 2 ** 20;
+const MAX_SEEN_ONCE = 50_000;
+
+/** Finds a token before it is read. It proves nothing: the fingerprint does. */
+function slotOf(token: XmlElement): number {
+  return crc32(attribute(token, "ID") ?? attribute(token, "AssertionID") ?? "");
+}
+
+/** Of the token's text and of the namespaces in scope, which hold no NUL. */
+function fingerprintOf({ start, parent }: XmlElement, source: string, length: number): string {
+  let scope = "";
+  for (let at = parent; at; at = at.parent) for (const [prefix, uri] of at.declarations) scope += `${prefix}\0${uri}\0`;
+  return hash("sha256", scope + source.slice(start, start + length), "base64");
+}
+
+function isInSecurityHeader({ parent }: XmlElement): boolean {
+  const header = parent?.parent;
+  return !!parent && isSecurityHeader(parent) && header?.local === "Header" && !header.parent?.parent;
+}
 
 /** Remembers which key signed which token. That never changes; whether the key is trusted is asked on every call. */
 export class TokenCache {
-  private readonly verified = new LRUCache<string, SignedAssertion>({ maxSize: MAX_CACHED_CHARACTERS });
+  private readonly verified = new LRUCache<number, KnownToken>({ maxSize: MAX_CACHED_CHARACTERS });
+  /** A token is kept from its second use on, so that those for one call do not push out the rest. */
+  private readonly seenOnce = new LRUCache<number, true>({ max: MAX_SEEN_ONCE });
 
   constructor(private readonly limits: Limits) {}
 
-  verify({ element, source }: PresentedToken, keys: readonly VerificationKey[]): SignedAssertion {
-    const text = source.slice(element.start, element.end);
-    const key = hash("sha256", JSON.stringify([...namespacesInScope(element.parent)]) + text, "base64");
-    const cached = this.verified.get(key);
+  /** For a start tag in an envelope: the token that starts there, if it can be passed over. */
+  recognise(tag: XmlElement, source: string): KnownToken | undefined {
+    const known = isToken(tag) && isInSecurityHeader(tag) ? this.find(tag, source) : undefined;
+    return known?.skippable ? known : undefined;
+  }
+
+  verify({ element, source, seen }: PresentedToken, keys: readonly VerificationKey[]): SignedAssertion {
+    const cached = seen ?? this.find(element, source)?.signed;
     if (cached && keys.some(({ id }) => id === cached.signer.keyId)) return cached;
     const signed = verifyAssertion(element, keys, this.limits);
-    this.verified.set(key, signed, { size: text.length });
+    const slot = slotOf(element);
+    if (this.seenOnce.delete(slot)) {
+      const length = element.end - element.start;
+      const fingerprint = fingerprintOf(element, source, length);
+      const skippable = isInSecurityHeader(element) && hasPlainContent(element, source);
+      this.verified.set(slot, { signed, length, fingerprint, skippable }, { size: length });
+    } else this.seenOnce.set(slot, true);
     return signed;
+  }
+
+  private find(tag: XmlElement, source: string): KnownToken | undefined {
+    const known = this.verified.get(slotOf(tag));
+    return known && known.fingerprint === fingerprintOf(tag, source, known.length) ? known : undefined;
   }
 }

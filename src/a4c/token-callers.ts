@@ -1,5 +1,5 @@
 import { GuildhallError } from "../errors.js";
-import type { Confirmation } from "../saml/assertion.js";
+import type { Assertion, Confirmation } from "../saml/assertion.js";
 import { INSTALLATION } from "../store/database.js";
 import type { KeyHint } from "../wss/key-info.js";
 import { checkStrength } from "../wss/signature.js";
@@ -24,18 +24,16 @@ function keysNamedBy(hint: KeyHint, { known }: TrustedIssuer): HeldKey[] {
   return hint.kind === "name" ? known.filter(hint.matches).map((certificate) => heldKey([certificate])) : [];
 }
 
-function accept(
-  opened: Opened,
-  issuer: TrustedIssuer,
-  base: Omit<TokenCase, keyof Opened>,
-  possession: Possession,
-): Accepted {
-  const { assertion, vouched, onlyVouched } = opened;
-  const confirmations = assertion.confirmations.filter(({ method }) => !onlyVouched || method === "sender-vouches");
-  const known = {
-    certificates: issuer.known,
-    assertion: { id: assertion.id, hints: confirmations.flatMap(({ keys }) => keys) },
-  };
+function withVouchingOnly(assertion: Assertion): Assertion {
+  return { ...assertion, confirmations: assertion.confirmations.filter(({ method }) => method === "sender-vouches") };
+}
+
+function accept(opened: Opened, issuer: TrustedIssuer, base: TokenCase, possession: Possession): Accepted {
+  const { signer, destination, vouched, onlyVouched } = opened;
+  const assertion = onlyVouched ? withVouchingOnly(opened.assertion) : opened.assertion;
+  const hints: KeyHint[] = [];
+  for (const { keys } of assertion.confirmations) hints.push(...keys);
+  const known = { certificates: issuer.known, assertion: { id: assertion.id, hints } };
   let held: string | undefined;
   const proves = ({ method, keys }: Confirmation): boolean => {
     if (method !== "holder-of-key") return method === "sender-vouches" && vouched;
@@ -47,16 +45,11 @@ function accept(
     held = proved?.id;
     return proved !== undefined;
   };
-  const audiences = [...(base.audiences ?? []), ...issuer.audiences];
-  const token = {
-    ...base,
-    ...opened,
-    assertion: { ...assertion, confirmations },
-    audiences,
-    legacy: issuer.legacy,
-    proves,
-  };
-  const confirmation = checkToken(token);
+  const { clock, isOurRecipient, audiences = [] } = base;
+  const confirmation = checkToken(
+    { assertion, signer, destination },
+    { clock, isOurRecipient, audiences: audiences.concat(issuer.audiences), legacy: issuer.legacy, proves },
+  );
   const provenKey =
     confirmation.method === "sender-vouches"
       ? opened.signer.keyId
@@ -67,12 +60,7 @@ function accept(
 }
 
 /** Whether the operator's own entries would take the token too, for the same id. */
-export function operatorAgrees(
-  opened: Opened,
-  base: Omit<TokenCase, keyof Opened>,
-  possession: Possession,
-  id: string,
-): boolean {
+export function operatorAgrees(opened: Opened, base: TokenCase, possession: Possession, id: string): boolean {
   const { assertion, issuers } = opened;
   return issuers.some((issuer) => {
     if (issuer.voId !== INSTALLATION || issuer.peer) return false;
@@ -92,11 +80,11 @@ export function operatorAgrees(
  */
 export async function underFirstIssuer<T>(
   opened: Opened,
-  base: Omit<TokenCase, keyof Opened>,
+  base: TokenCase,
   possession: Possession,
   then: (accepted: Accepted) => Promise<T>,
 ): Promise<T> {
-  let refusal: unknown = new Error("No issuer stands behind the token");
+  let refusal: GuildhallError | undefined;
   const own = opened.issuers.filter(({ voId }) => voId !== INSTALLATION);
   for (const issuer of own.length > 0 ? own : opened.issuers) {
     let accepted: Accepted;
@@ -115,5 +103,5 @@ export async function underFirstIssuer<T>(
       refusal = error;
     }
   }
-  throw refusal;
+  throw refusal ?? new Error("No issuer stands behind the token");
 }

@@ -11,7 +11,7 @@ import { checkSameIssuer, hasSignature, verifyOwnSignature } from "../saml/verif
 import { INSTALLATION } from "../store/database.js";
 import type { Facts } from "../store/facts.js";
 import type { Signer } from "../wss/signature.js";
-import { keyWeakness } from "../x509/certificate.js";
+import { keyWeakness, type VerificationKey } from "../x509/certificate.js";
 import { parseXml } from "../xml/parse.js";
 import { attribute, detached, type XmlElement } from "../xml/tree.js";
 import { type Decrypter, undecryptable } from "./decrypter.js";
@@ -44,6 +44,9 @@ interface Vouching {
 const signedBy = (issuers: readonly TrustedIssuer[], { keyId }: Signer): TrustedIssuer[] =>
   issuers.filter(({ keys }) => keys.some(({ id }) => id === keyId));
 
+const keysOf = (issuers: readonly TrustedIssuer[]): readonly VerificationKey[] =>
+  issuers.reduce<VerificationKey[]>((all, { keys }) => all.concat(keys), []);
+
 /** For one request. */
 export class TokenOpener {
   constructor(
@@ -55,7 +58,7 @@ export class TokenOpener {
   ) {}
 
   open(token: PresentedToken): Promise<Opened> {
-    return isEncrypted(contentOf(token.element))
+    return !token.seen && isEncrypted(contentOf(token.element))
       ? this.openEncrypted(token.element)
       : this.openPlain(token, token.element);
   }
@@ -63,32 +66,30 @@ export class TokenOpener {
   private named(entityId: string): Promise<TrustedIssuer[]> {
     // Our other issuer names are those of outbound assertions, which are never a caller's token.
     if (this.parts.site.contains(entityId)) throw untrusted(entityId);
-    return this.trust.named(detached(entityId), this.now);
+    return this.trust.named(entityId, this.now);
   }
 
   /** `sent` is what stood in the message: the token itself, or the EncryptedAssertion that it came from. */
   private async openPlain(token: PresentedToken, sent: XmlElement): Promise<Opened> {
-    const content = contentOf(token.element);
-    const entityId = claimedIssuer(content);
+    const seen = token.seen?.assertion;
+    const entityId = seen?.issuer ?? claimedIssuer(contentOf(token.element));
     const candidates = await this.named(entityId);
-    const hasSenders = candidates.some(({ senders }) => senders.length > 0);
     const isVouched =
-      hasSenders && readAssertion(content).confirmations.some(({ method }) => method === "sender-vouches");
+      candidates.some(({ senders }) => senders.length > 0) &&
+      (seen ?? readAssertion(contentOf(token.element))).confirmations.some(({ method }) => method === "sender-vouches");
     const vouching = isVouched ? await this.vouching(candidates, sent) : undefined;
     if (vouching && !isResponse(token.element)) {
       const { issuers, signer, canonical } = vouching;
       const assertion = readAssertion(
-        canonical && sent === content ? parseXml(detached(canonical), this.parts.limits) : content,
+        canonical && sent === token.element ? parseXml(detached(canonical), this.parts.limits) : token.element,
       );
       if (assertion.issuer !== entityId) throw untrusted(entityId);
       return { assertion, signer, issuers, vouched: true, onlyVouched: true };
     }
-    const signed = this.parts.cache.verify(
-      token,
-      candidates.flatMap(({ keys }) => keys),
-    );
-    if (signed.assertion.issuer !== entityId) throw untrusted(entityId);
-    return { ...signed, issuers: signedBy(candidates, signed.signer), vouched: false, onlyVouched: false };
+    const { assertion, signer, destination } = this.parts.cache.verify(token, keysOf(candidates));
+    if (assertion.issuer !== entityId) throw untrusted(entityId);
+    const issuers = signedBy(candidates, signer);
+    return { assertion, signer, destination, issuers, vouched: false, onlyVouched: false };
   }
 
   /** Whether a sender named for one of `candidates` has signed `token` into this message, or is the TLS client. */
@@ -118,14 +119,7 @@ export class TokenOpener {
     const { limits, decrypter } = this.parts;
     const outerIssuer = isResponse(token) && hasSignature(token) ? responseIssuer(token) : undefined;
     const candidates = outerIssuer === undefined ? [] : await this.named(outerIssuer);
-    const outer =
-      candidates.length > 0
-        ? verifyOwnSignature(
-            token,
-            candidates.flatMap(({ keys }) => keys),
-            limits,
-          )
-        : undefined;
+    const outer = candidates.length > 0 ? verifyOwnSignature(token, keysOf(candidates), limits) : undefined;
     const ciphertext = readCiphertext(contentOf(outer?.element ?? token));
     const envelope = outer
       ? { ...outer, issuers: signedBy(candidates, outer.signer) }

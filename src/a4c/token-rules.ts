@@ -22,38 +22,35 @@ import { checkStrength } from "../wss/signature.js";
 import type { Venue } from "./identity.js";
 import type { IssuerRules } from "./issuers.js";
 
-export interface TokenCase extends SignedAssertion, Presenter {
+/** Where, when and by whom a token is presented. */
+export interface TokenCase extends Presenter {
   readonly clock: Clock;
   readonly legacy: boolean;
   readonly audiences: readonly string[] | undefined;
 }
 
-function checkDestination({ destination, isOurRecipient }: TokenCase): void {
+function checkDestination({ destination }: SignedAssertion, { isOurRecipient }: TokenCase): void {
   if (destination !== undefined && !isOurRecipient(destination)) {
     throw new GuildhallError("confirmation-failed", `The Response's Destination, ${quote(destination)}, is not ours.`);
   }
 }
 
-const RULES: readonly ((token: TokenCase) => void)[] = [
-  ({ signer, legacy }) => checkStrength(signer, legacy),
-  ({ assertion, clock }) => checkTime(assertion, clock),
-  ({ assertion, audiences }) => audiences && checkAudience(assertion, audiences),
+const RULES: readonly ((token: SignedAssertion, at: TokenCase) => void)[] = [
+  ({ signer }, { legacy }) => checkStrength(signer, legacy),
+  ({ assertion }, { clock }) => checkTime(assertion, clock),
+  ({ assertion }, { audiences }) => audiences && checkAudience(assertion, audiences),
   ({ assertion }) => checkKnownConditions(assertion),
   checkDestination,
 ];
 
 /** Returns the confirmation that is met. */
-export function checkToken(token: TokenCase): Confirmation {
-  for (const rule of RULES) rule(token);
-  return checkConfirmation(token.assertion, token.clock, token);
+export function checkToken(token: SignedAssertion, at: TokenCase): Confirmation {
+  for (const rule of RULES) rule(token, at);
+  return checkConfirmation(token.assertion, at.clock, at);
 }
 
 /** The case of a token of our own issuers, which is bearer and never legacy. */
-export function caseAt(
-  site: Site,
-  { vo, audiences, now }: Venue,
-  skewMs: number,
-): Omit<TokenCase, keyof SignedAssertion> {
+export function caseAt(site: Site, { vo, audiences, now }: Venue, skewMs: number): TokenCase {
   return {
     clock: { now, skewMs },
     audiences,

@@ -7,6 +7,7 @@ import type { Facts } from "../store/facts.js";
 import { type HeldKey, heldKey } from "../wss/signed-message.js";
 import { readCertificates, type VerificationKey, verificationKeys } from "../x509/certificate.js";
 import { Authorities } from "../x509/chain.js";
+import { detached } from "../xml/tree.js";
 import { allIssuers, type IssuerRow, type IssuerRules, trustFactName } from "./issuers.js";
 import { allSources, entityFact, type EntityRow, type SourceRow } from "./metadata-store.js";
 
@@ -55,21 +56,24 @@ export function trustFact(facts: Facts, voId: string): Promise<Trust> {
   }));
 }
 
-const entityKeys = new WeakMap<EntityRow, VerificationKey[]>();
+const fromEntities = new WeakMap<EntityRow, { source: SourceRow; issuer: TrustedIssuer }>();
 
 function fromEntity(row: EntityRow, source: SourceRow): TrustedIssuer {
+  const known = fromEntities.get(row);
+  if (known?.source === source) return known.issuer;
   const { entityId, identityProvider, attributeAuthority } = row.entity;
-  if (!entityKeys.has(row)) entityKeys.set(row, verificationKeys(identityProvider?.certificates ?? []));
-  return {
+  const issuer = {
     ...source,
     entityId,
     scopes: [...source.scopes, ...(identityProvider?.scopes ?? [])],
-    keys: entityKeys.get(row) ?? [],
+    keys: verificationKeys(identityProvider?.certificates ?? []),
     senders: [],
     known: [],
     attributeAuthority,
     fromMetadata: true,
   };
+  fromEntities.set(row, { source, issuer });
+  return issuer;
 }
 
 export function untrusted(entityId: string, privateReason?: string): GuildhallError {
@@ -86,8 +90,8 @@ export class TrustStore {
   ) {}
 
   static async at(facts: Facts, voId: string | undefined): Promise<TrustStore> {
-    const vouchers = voId === undefined ? [INSTALLATION] : [INSTALLATION, voId];
-    return new TrustStore(facts, await Promise.all(vouchers.map((voucher) => trustFact(facts, voucher))));
+    const operators = await trustFact(facts, INSTALLATION);
+    return new TrustStore(facts, voId === undefined ? [operators] : [operators, await trustFact(facts, voId)]);
   }
 
   /** Those that were trusted one by one. */
@@ -105,7 +109,9 @@ export class TrustStore {
     for (const { voId, issuers, sources } of entityId.length > MAX_URI_LENGTH ? [] : this.levels) {
       const listed = issuers.get(entityId);
       if (listed) found.push(listed);
-      for (const row of sources.size > 0 && !isAuthority ? await entityFact(this.facts, voId, entityId) : []) {
+      for (const row of sources.size > 0 && !isAuthority
+        ? await entityFact(this.facts, voId, detached(entityId))
+        : []) {
         const source = sources.get(row.source);
         if (source && now < Math.min(source.validUntil?.getTime() ?? Infinity, row.entity.validUntil ?? Infinity)) {
           found.push(fromEntity(row, source));

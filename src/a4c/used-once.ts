@@ -1,20 +1,44 @@
 import { hash } from "node:crypto";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { GuildhallError } from "../errors.js";
 import type { Db } from "../store/database.js";
 
-/** Spends something that counts once on all nodes together. The request that spent it may ask again. */
-export async function spend(
-  db: Db,
-  what: string,
-  name: readonly string[],
-  until: number,
-  requestId: string,
-): Promise<void> {
-  const [row] = await db.query<{ request: string }[]>(
-    `INSERT INTO used_once AS old VALUES ($1, $2, $3) ON CONFLICT (key) DO UPDATE SET request = old.request RETURNING request`,
-    [hash("sha256", JSON.stringify([what, ...name]), "base64"), requestId, new Date(until)],
-  );
-  if (row?.request !== requestId) throw new GuildhallError("replayed", `This ${what} has been used before.`);
+interface Claim {
+  readonly key: string;
+  readonly request: string;
+  readonly expires: Date;
+}
+
+// In one order on all nodes, so that two batches cannot wait for each other.
+const CLAIM = `
+  INSERT INTO used_once AS old
+  SELECT DISTINCT ON (key) * FROM json_populate_recordset(NULL::used_once, $1) ORDER BY key
+  ON CONFLICT (key) DO UPDATE SET request = old.request RETURNING key, request`;
+
+/** Things that count once on all nodes together. Concurrent requests share a statement. */
+export class UsedOnce {
+  private batch: { claims: Claim[]; owners: Promise<Map<string, string>> } | undefined;
+
+  constructor(private readonly db: Db) {}
+
+  /** The request that spent it may ask again. */
+  async spend(what: string, name: readonly string[], until: number, requestId: string): Promise<void> {
+    const key = hash("sha256", JSON.stringify([what, ...name]), "base64");
+    const { claims, owners } = (this.batch ??= this.newBatch());
+    claims.push({ key, request: requestId, expires: new Date(until) });
+    if ((await owners).get(key) !== requestId)
+      throw new GuildhallError("replayed", `This ${what} has been used before.`);
+  }
+
+  private newBatch(): NonNullable<UsedOnce["batch"]> {
+    const claims: Claim[] = [];
+    const owners = nextTurn().then(async () => {
+      this.batch = undefined;
+      const rows = await this.db.query<Claim[]>(CLAIM, [JSON.stringify(claims)]);
+      return new Map(rows.map(({ key, request }) => [key, request]));
+    });
+    return { claims, owners };
+  }
 }
 
 /** With a margin, for a node whose clock is behind the database's or whose skew is wider. */

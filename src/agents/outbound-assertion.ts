@@ -8,6 +8,7 @@ import { type NameId, PERSISTENT } from "../saml/assertion.js";
 import { onwardRestriction } from "../saml/conditions.js";
 import { issueAssertion } from "../saml/issue-assertion.js";
 import type { SecretBox } from "../store/secret-box.js";
+import { signEnveloped } from "../wss/write-signature.js";
 import type { SigningKey } from "../x509/signing-key.js";
 import { detached } from "../xml/tree.js";
 import { Markup } from "../xml/write.js";
@@ -69,6 +70,8 @@ export class OutboundAssertions {
         attributes: new Map(attributes),
       },
       key,
+      // xml-crypto takes ten times as long, and every active member needs a new one every five minutes.
+      signEnveloped,
     );
     const reusable = { markup: new Markup(detached(markup.text)), key, issued: now };
     this.issued.set(content, reusable, { size: markup.text.length });

@@ -1,21 +1,12 @@
-import { Readable } from "node:stream";
-import type { Dispatcher } from "undici";
 import { GuildhallError } from "../errors.js";
 import type { Limits } from "../limits.js";
 import { type Addressing, faultAction, isAddressingHeader, replyHeaders } from "../soap/addressing.js";
-import { ByteReader } from "../soap/byte-reader.js";
 import { EnvelopeReader, withHeaderBlocks } from "../soap/envelope.js";
-import {
-  MULTIPART,
-  type OutgoingMessage,
-  prepend,
-  readMessage,
-  writeMessage,
-  XML_MEDIA_TYPES,
-} from "../soap/message.js";
+import { MULTIPART, type OutgoingMessage, readMessage, writeMessage, XML_MEDIA_TYPES } from "../soap/message.js";
 import { signMessage } from "../wss/sign-message.js";
 import type { SigningKey } from "../x509/signing-key.js";
 import { elementsOf, is } from "../xml/tree.js";
+import type { ProviderResponse } from "./provider-call.js";
 
 export interface Reply extends OutgoingMessage {
   readonly status: number;
@@ -29,34 +20,25 @@ export interface Expected {
   readonly signWith: SigningKey | undefined;
 }
 
-const BUFFERED_BYTES = 2 ** 20;
 const PASSED_HEADERS = ["content-type", "content-encoding"];
 
-function notSoap({ statusCode }: Dispatcher.ResponseData): GuildhallError {
+function notSoap({ statusCode }: ProviderResponse): GuildhallError {
   const redirect =
     statusCode >= 300 && statusCode < 400 ? ", a redirect, which is not followed" : " and no SOAP message";
   return new GuildhallError("provider-failed", `The provider answered with HTTP ${statusCode}${redirect}.`);
 }
 
 /** The reply byte for byte. A large one is streamed; of the provider's HTTP headers only those about the bytes pass. */
-async function passOn({ statusCode, headers, body }: Dispatcher.ResponseData, limits: Limits): Promise<Reply> {
-  const length = headers["content-length"];
-  const reader = new ByteReader(body);
-  const { bytes, ended } = await reader.upTo(length ? BUFFERED_BYTES : limits.envelopeBytes);
-  const names = ended ? PASSED_HEADERS : [...PASSED_HEADERS, "content-length"];
-  const passed = names.flatMap((name): [string, string][] =>
-    typeof headers[name] === "string" ? [[name, headers[name]]] : [],
-  );
-  return {
-    status: statusCode,
-    headers: Object.fromEntries(passed),
-    body: ended ? bytes : Readable.from(prepend(bytes, reader.rest()), { objectMode: false }),
-  };
+function passOn({ statusCode, headers, body }: ProviderResponse): Reply {
+  const passed: Record<string, string> = {};
+  for (const name of Buffer.isBuffer(body) ? PASSED_HEADERS : [...PASSED_HEADERS, "content-length"])
+    if (typeof headers[name] === "string") passed[name] = headers[name];
+  return { status: statusCode, headers: passed, body };
 }
 
 /** Reads the reply, adds the addressing headers that the provider left out, and signs it if asked. */
 async function rewrite(
-  response: Dispatcher.ResponseData,
+  response: ProviderResponse,
   { addressing, replyAction, signWith }: Expected,
   limits: Limits,
 ): Promise<Reply> {
@@ -85,21 +67,19 @@ async function rewrite(
 
 /** Passes on a provider's answer or its own fault. Anything else, such as a proxy's error page, becomes our fault. */
 export async function readProviderReply(
-  response: Dispatcher.ResponseData,
+  response: ProviderResponse,
   expected: Expected,
   limits: Limits,
 ): Promise<Reply> {
-  const { statusCode, headers } = response;
+  const { statusCode, headers, body } = response;
   const essence = String(headers["content-type"]).split(";", 1)[0]?.trim().toLowerCase() ?? "";
   const isXml = essence === MULTIPART || XML_MEDIA_TYPES.includes(essence);
   const isSuccess = statusCode >= 200 && statusCode < 300;
   const isEmpty = statusCode === 202 || statusCode === 204 || headers["content-length"] === "0";
-  if (isSuccess && isXml && ((!expected.addressing && !expected.signWith) || isEmpty)) return passOn(response, limits);
-  if (isSuccess && !isXml) {
-    // A one-way operation answers with nothing.
-    if ((await new ByteReader(response.body).upTo(0)).ended)
-      return { status: statusCode, headers: {}, body: Buffer.alloc(0) };
-  }
+  if (isSuccess && isXml && ((!expected.addressing && !expected.signWith) || isEmpty)) return passOn(response);
+  // A one-way operation answers with nothing.
+  if (isSuccess && !isXml && Buffer.isBuffer(body) && body.length === 0)
+    return { status: statusCode, headers: {}, body };
   if (!isXml || (!isSuccess && statusCode < 400)) throw notSoap(response);
   try {
     return await rewrite(response, expected, limits);

@@ -13,6 +13,7 @@ import { type Envelope, withHeaderBlocks } from "../soap/envelope.js";
 import { type Message, writeMessage } from "../soap/message.js";
 import { isSecurityHeader, writeSecurityHeader } from "../wss/security-header.js";
 import type { Markup } from "../xml/write.js";
+import { Gate } from "./gate.js";
 import { OutboundAssertions } from "./outbound-assertion.js";
 import { readProviderReply, type Reply } from "./provider-reply.js";
 import { ServiceAgent } from "./service-agent.js";
@@ -44,7 +45,7 @@ export class UserAgent {
   private readonly assertions: OutboundAssertions;
   private readonly postings = new LRUCache<string, Posting>({
     max: MAX_AGENTS,
-    dispose: ({ agent }) => void agent.close().catch(() => {}),
+    dispose: ({ agent }) => agent.close(),
   });
 
   constructor(
@@ -64,7 +65,9 @@ export class UserAgent {
     const { vo, service, operation } = permit;
     const allowList = service.setByOperator ? undefined : await allowListFact(decision.facts, vo.id);
     const signing = (await a4c.keys.ring(decision.facts, vo.id, "outbound")).signing(decision.now);
-    const { usernameToken } = this.agentFor(permit, allowList);
+    const { usernameToken, gate } = this.agentFor(permit, allowList);
+    const caller = `${permit.caller.identity.issuer} ${permit.caller.identity.id}`;
+    gate.requireRoom(caller);
     const security = writeSecurityHeader([this.assertions.for(permit, signing, decision.now), usernameToken]);
     const outgoing = writeMessage(forwardedEnvelope(envelope, security, service.endpoint), envelope.version, {
       action: message.actions[0] ?? addressing?.action ?? operation.actions?.[0] ?? "",
@@ -80,7 +83,9 @@ export class UserAgent {
       signWith,
     };
     return () =>
-      this.agentFor(permit, allowList).call(outgoing, (response) => readProviderReply(response, expected, limits));
+      this.agentFor(permit, allowList).call(caller, outgoing, (response) =>
+        readProviderReply(response, expected, limits),
+      );
   }
 
   close(): void {
@@ -102,6 +107,8 @@ export class UserAgent {
       credentials: openCredentials(box, service),
       allowedBy,
       listener: this.listener,
+      envelopeBytes: limits.envelopeBytes,
+      gate: posting?.agent.gate ?? new Gate(),
       timeoutMs: service.timeoutSeconds === null ? limits.providerTimeoutMs : service.timeoutSeconds * 1000,
     });
     this.postings.set(key, { agent, service, allowList });

@@ -11,7 +11,7 @@ export const EXIT_HELP = `Exit codes:
   2  a mistake in the arguments, a file or the setup
   3  not logged in, or the token or password was refused
   4  denied
-  5  the server or the provider is unavailable`;
+  5  the server or the provider is unavailable, or asks you to slow down`;
 
 const DENIALS: readonly FaultCode[] = [
   "not-a-member",
@@ -41,7 +41,7 @@ export function exitCodeOfFault(code: FaultCode): number {
   // A newer server may know more codes.
   const kind = (FAULTS as Record<string, FaultKind | undefined>)[code];
   if (!kind || code === "not-found" || code === "conflict") return EXIT.failed;
-  if (kind.soap === "Receiver") return EXIT.unavailable;
+  if (kind.soap === "Receiver" || code === "rate-limited") return EXIT.unavailable;
   if (kind.subcode?.startsWith("wsse:")) return EXIT.unauthenticated;
   return DENIALS.includes(code) ? EXIT.denied : EXIT.mistake;
 }

@@ -89,12 +89,12 @@ function dispatchOperation(installation: Installation, request: FilteredRequest,
 
 /** Filters a request to one of our own endpoints. `wrapper` is the outline of the Body's only child. */
 export async function receive(
-  { site, limits }: Installation,
+  installation: Installation,
   endpoint: string,
   exchange: Exchange,
 ): Promise<{ request: FilteredRequest; wrapper: XmlElement }> {
-  const actors = [site.url, endpoint];
-  const request = await exchange.filter(limits, endpoint, actors);
+  const actors = [installation.site.url, endpoint];
+  const request = await exchange.filter(installation, endpoint, actors);
   const { envelope } = request;
   checkUnderstood(
     envelope,

@@ -8,6 +8,7 @@ import { notFound } from "../manager/permissions.js";
 import { syncFromHome } from "../manager/profiles.js";
 import { voFact } from "../manager/vo.js";
 import { type Exchange, held, withDecisionId } from "./soap-filter.js";
+import { withTheOthers } from "./stage.js";
 
 export interface ServicePath {
   readonly vo: string;
@@ -20,10 +21,10 @@ export async function protectedCall(
   exchange: Exchange,
   path: ServicePath,
 ): Promise<Reply> {
-  const { site, limits, decider } = installation;
+  const { site, decider } = installation;
   const { service } = path;
   const endpoint = site.service(path.vo, service);
-  const filtered = await held(exchange.filter(limits, endpoint, [site.url, site.vo(path.vo), endpoint]));
+  const filtered = await held(exchange.filter(installation, endpoint, [site.url, site.vo(path.vo), endpoint]));
 
   const { decisionId, value } = await decider.settle(
     { kind: "call", action: "Call", target: service },
@@ -51,8 +52,11 @@ export async function protectedCall(
     const { vo, caller, participant } = permit;
     if (caller.home && "issuer" in participant && !participant.unlisted)
       await syncFromHome(installation, vo, caller, participant);
-    return withDecisionId(await forward(), decisionId);
+    const reply = await forward();
+    if (!B) await withTheOthers();
+    return withDecisionId(reply, decisionId);
   } catch (error) {
     throw asRefusal(error).with({ decisionId });
   }
 }
+const B = process.env.B;

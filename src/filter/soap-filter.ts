@@ -9,7 +9,9 @@ import type { Incoming } from "../agents/user-agent.js";
 import { DECISION_HEADER, readClaimedIdentity } from "../contracts/headers.js";
 import { GuildhallError } from "../errors.js";
 import type { Limits } from "../limits.js";
-import { findToken } from "../saml/find-token.js";
+import type { Installation } from "../manager/context.js";
+import type { SignedAssertion } from "../saml/assertion.js";
+import { findToken, type PresentedToken } from "../saml/find-token.js";
 import { type Addressing, checkAnonymousReplies, readAddressing } from "../soap/addressing.js";
 import { type Envelope, EnvelopeReader } from "../soap/envelope.js";
 import { faultStatus, type StandardFault, writeFault } from "../soap/fault.js";
@@ -18,6 +20,7 @@ import { type SoapVersion, versionOfContentType } from "../soap/version.js";
 import { SecurityHeader } from "../wss/security-header.js";
 import { SignedMessage } from "../wss/signed-message.js";
 import type { MemoryShare } from "./memory-budget.js";
+import { withTheOthers } from "./stage.js";
 
 export interface HttpRequest {
   readonly stream: Readable;
@@ -50,26 +53,44 @@ export class Exchange {
   }
 
   /** `actors` are the names, beside SOAP's own, by which a header may be addressed to us. */
-  async filter(limits: Limits, endpoint: string, actors: readonly string[]): Promise<FilteredRequest> {
+  async filter({ limits, a4c }: Installation, endpoint: string, actors: readonly string[]): Promise<FilteredRequest> {
     const message = await readMessage(this.http.stream, this.http.headers, limits, this.http.memory.take);
+    if (!A) await withTheOthers();
     const reader = new EnvelopeReader(message.text, limits);
-    const envelope = await reader.readInTurns().finally(() => (this.version = reader.version ?? this.version));
+    const seen = new Map<number, SignedAssertion>();
+    let envelope: Envelope;
+    try {
+      envelope = await reader.readInTurns((tag) => {
+        const known = seen.size === 0 ? a4c.tokenCache.recognise(tag, message.text) : undefined;
+        if (known) seen.set(tag.start, known.signed);
+        return known && tag.start + known.length;
+      });
+    } finally {
+      this.version = reader.version ?? this.version;
+    }
     const addressing = (this.addressing = readAddressing(envelope));
     checkAnonymousReplies(envelope);
     const security = new SecurityHeader(envelope, actors);
     security.checkTimestamp({ now: Date.now(), skewMs: limits.clockSkewMs });
+    const found = findToken(envelope, security);
+    const token = found && { element: found.element, source: found.source, seen: seen.get(found.element.start) };
     return {
       message,
       envelope,
       addressing,
       actions: addressing?.action ? [...message.actions, addressing.action] : message.actions,
-      credential: this.credentialIn(envelope, security, limits, endpoint),
+      credential: this.credentialIn(envelope, security, token, limits, endpoint),
     };
   }
 
-  private credentialIn(envelope: Envelope, security: SecurityHeader, limits: Limits, endpoint: string): Credential {
+  private credentialIn(
+    envelope: Envelope,
+    security: SecurityHeader,
+    token: PresentedToken | undefined,
+    limits: Limits,
+    endpoint: string,
+  ): Credential {
     const { address, tlsChain, isProtected, isTls } = this.http;
-    const token = findToken(envelope, security);
     const usernameToken = token ? undefined : security.usernameToken();
     if (usernameToken && !isProtected)
       throw new GuildhallError("token-unsupported", "A password is taken only over TLS.");
@@ -112,3 +133,4 @@ export function withDecisionId(reply: Reply, decisionId: string): Reply {
   reply.headers[DECISION_HEADER] = decisionId;
   return reply;
 }
+const A = process.env.A;

@@ -5,6 +5,7 @@ import { messageOf } from "../errors.js";
 import type { Installation } from "../manager/context.js";
 import { inNetworks, LOOPBACK } from "../net/endpoint-rule.js";
 import type { Exposure } from "../settings/exposure.js";
+import { AddressLimits, limitAddresses } from "./address-limits.js";
 import { addDocumentRoutes } from "./document-routes.js";
 import { addFeedRoutes } from "./feed-routes.js";
 import { addJoinRoute } from "./join-route.js";
@@ -32,6 +33,12 @@ function admitOnlyProxies(app: FastifyInstance, { proxies, host }: Exposure): vo
   });
 }
 
+/** The routes read the stream themselves. */
+function leaveBodiesUnread(app: FastifyInstance): void {
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser("*", (_request, _payload, done) => done(null));
+}
+
 export function createApp({ installation, userAgent, metrics, exposure, logger }: AppParts): FastifyInstance {
   const { tls, proxies } = exposure;
   const options = {
@@ -39,6 +46,8 @@ export function createApp({ installation, userAgent, metrics, exposure, logger }
     logController: new LogController({ disableRequestLogging: true }),
     trustProxy: proxies ? [...proxies] : false,
     requestTimeout: REQUEST_TIMEOUT_MS,
+    // A logger for each request costs much, and lines are tied together by the decision's id.
+    childLoggerFactory: () => logger,
     routerOptions: { ignoreTrailingSlash: true },
   };
   // Any client certificate is let in, since each VO has its own authorities. A resumed session would lose its chain.
@@ -68,10 +77,17 @@ export function createApp({ installation, userAgent, metrics, exposure, logger }
   app.get("/metrics", async (_request, reply) =>
     reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
   );
-  addDocumentRoutes(app, installation);
-  addJoinRoute(app, installation.site);
+  const addresses = new AddressLimits(installation.limits);
   void app.register((scope, _options, done) => {
-    addSoapRoutes(scope, installation, userAgent, metrics, exposure);
+    leaveBodiesUnread(scope);
+    addSoapRoutes(scope, installation, userAgent, metrics, exposure, addresses);
+    done();
+  });
+  void app.register((scope, _options, done) => {
+    leaveBodiesUnread(scope);
+    limitAddresses(scope, addresses);
+    addDocumentRoutes(scope, installation);
+    addJoinRoute(scope, installation.site);
     addFeedRoutes(scope, installation, exposure);
     done();
   });

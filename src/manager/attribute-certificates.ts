@@ -124,7 +124,7 @@ export async function certifiedRoles(
   caller: Authenticated,
   venue: Venue & { vo: Vo },
 ): Promise<string[]> {
-  const presented = [...inHeader, ...SAML_ATTRIBUTES.flatMap((name) => caller.attributes.get(name) ?? [])];
+  const presented = inHeader.concat(...SAML_ATTRIBUTES.map((name) => caller.attributes.get(name) ?? []));
   if (presented.length === 0) return [];
   const outcomes: { issuer?: string; serial?: string; outcome: string[] | string }[] = [];
   for (const text of presented.slice(0, MAX_PRESENTED)) {

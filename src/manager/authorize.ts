@@ -116,11 +116,9 @@ async function admitCaller(
   const { member, linked } = await inBase(vo, membershipInStanding(decision, venue.vo, caller));
   const others = [...caller.linked, ...linked];
   for (const row of caller.account ? [] : linked) others.push(...(await accountMates(decision.facts, row)));
-  const roles = [
-    ...member.roles,
-    ...(await certifiedRoles(installation, decision, attributeCertificates, caller, venue)),
-  ];
-  const holdings = await holdingsOf(decision, venue.vo, identity, { ...member, roles }, others, attributes);
+  const certified = await certifiedRoles(installation, decision, attributeCertificates, caller, venue);
+  const own = certified.length > 0 ? { ...member, roles: [...member.roles, ...certified] } : member;
+  const holdings = await holdingsOf(decision, venue.vo, identity, own, others, attributes);
   const inner = vo.base && (await operativeMembership(decision, vo, { ...caller, linked: others }, member));
   return {
     caller,
@@ -147,6 +145,7 @@ export async function authorize(installation: Installation, decision: Decision, 
 
   const service = await activeService(decision, call.vo, call.service);
   const identities = [holdings, ...holdings.linked].map(({ identity }) => identity);
+  const rate = installation.callerRate.debitsFor(decision, vo.id, identities);
   await inBase(call.vo, requireNotBanned(facts, vo.id, service.provider, identities));
   const operation = operationOf(call.operation, service.operations ?? undefined);
   decision.target = `${service.name}/${operation.name}`;
@@ -165,6 +164,7 @@ export async function authorize(installation: Installation, decision: Decision, 
     security: await securityOf(installation, facts, credential, caller, venue),
   };
   const obligations = await judge(decision, effective, circumstances, installation);
+  if (rate.length > 0) decision.debits = decision.debits.concat(rate);
   const attributes = withOwnEntitlements(vo, caller.attributes, holdings);
   return {
     vo,

@@ -15,6 +15,8 @@ interface RecordedHoldings extends RecordedPersona {
   readonly linked?: (RecordedPersona & { identity: Identity })[];
 }
 
+type RecordedSecurity = Pick<SecurityFacts, "token" | "layouts"> & Partial<SecurityFacts>;
+
 export interface RecordedCall extends RecordedHoldings {
   readonly operative?: RecordedHoldings;
   readonly login: LoginFacts;
@@ -22,40 +24,75 @@ export interface RecordedCall extends RecordedHoldings {
   readonly disputed?: boolean;
   /** These two are left out if they are large, and `security` is null for a call that was seen elsewhere. */
   readonly attributes?: [string, readonly string[]][];
-  readonly security?: SecurityFacts | null;
+  readonly security?: RecordedSecurity | null;
   /** Only the values that a policy asked about. Null for one that was missing. */
   readonly body?: [string, string | null][];
 }
 
 const MAX_RECORDED_LENGTH = 4096;
 
-const ifSmall = <T>(value: T): T | undefined =>
-  JSON.stringify(value).length <= MAX_RECORDED_LENGTH ? value : undefined;
-const ifAny = <T>(values: Iterable<T>): T[] | undefined => [[...values]].find(({ length }) => length > 0);
+/** A record keeps only what differs from this. */
+const PLAIN: Omit<SecurityFacts, "token" | "layouts"> = {
+  tls: false,
+  clientCertificate: false,
+  endorsed: false,
+  tokenSigned: false,
+  timestamp: false,
+  signed: false,
+  sha1: false,
+  unsignedHeaders: [],
+};
+
+const ifAny = <T>(values: Iterable<T>, size: number): T[] | undefined => (size > 0 ? [...values] : undefined);
+
+/** One more member of a JSON object, unless it is large. */
+function ifSmall(key: keyof RecordedCall, value: unknown): string {
+  const json = value === undefined ? "" : JSON.stringify(value);
+  return json && json.length <= MAX_RECORDED_LENGTH ? `,"${key}":${json}` : "";
+}
 
 function recordPersona({ roles, groups, entitlements }: Persona): RecordedPersona {
-  return { roles: [...roles].sort(), groups: ifAny(groups), entitlements: ifAny(entitlements) };
+  return {
+    roles: [...roles].sort(),
+    groups: ifAny(groups, groups.size),
+    entitlements: ifAny(entitlements, entitlements.size),
+  };
 }
 
 function recordHoldings(holdings: Holdings): RecordedHoldings {
+  const linked = holdings.linked.map((persona) => ({ identity: persona.identity, ...recordPersona(persona) }));
+  return { linked: ifAny(linked, linked.length), ...recordPersona(holdings) };
+}
+
+function recordSecurity(security: SecurityFacts): RecordedSecurity {
   return {
-    ...recordPersona(holdings),
-    linked: ifAny(holdings.linked.map((persona) => ({ identity: persona.identity, ...recordPersona(persona) }))),
+    token: security.token,
+    layouts: security.layouts,
+    tls: security.tls || undefined,
+    clientCertificate: security.clientCertificate || undefined,
+    endorsed: security.endorsed || undefined,
+    tokenSigned: security.tokenSigned || undefined,
+    timestamp: security.timestamp || undefined,
+    signed: security.signed || undefined,
+    sha1: security.sha1 || undefined,
+    unsignedHeaders: ifAny(security.unsignedHeaders, security.unsignedHeaders.length),
   };
 }
 
-export function recordCall(facts: CallFacts, body: ReadonlyMap<string, string | undefined>): RecordedCall {
-  const { attributes, login, address, security, operative } = facts;
-  return {
-    ...recordHoldings(facts),
+/** A RecordedCall as JSON, but for its address, which every decision notes. */
+export function recordCall(facts: CallFacts, body: ReadonlyMap<string, string | undefined>): string {
+  const { attributes, login, security, operative } = facts;
+  const always: RecordedCall = {
+    login: login === UNSEEN ? {} : login,
     operative: operative && recordHoldings(operative),
     disputed: facts.disputed || undefined,
-    login: login === UNSEEN ? {} : login,
-    address: address === UNSEEN ? undefined : address,
-    attributes: attributes === UNSEEN ? undefined : ifSmall([...attributes]),
-    security: security === UNSEEN ? undefined : ifSmall(security ?? null),
-    body: ifAny(ifSmall([...body].map(([path, value]): [string, string | null] => [path, value ?? null])) ?? []),
+    ...recordHoldings(facts),
   };
+  return `${JSON.stringify(always).slice(0, -1)}${
+    ifSmall("attributes", attributes === UNSEEN ? undefined : [...attributes]) +
+    ifSmall("security", security === UNSEEN ? undefined : security ? recordSecurity(security) : null) +
+    ifSmall("body", ifAny(body, body.size))
+  }}`;
 }
 
 function replayPersona(identity: Identity, { roles, groups, entitlements }: RecordedPersona): Persona {
@@ -84,7 +121,7 @@ export function replayCall(vo: Vo, identity: Identity, now: number, call: Record
     disputed: call.disputed,
     login: call.login,
     address: call.address,
-    security: call.security === undefined ? UNSEEN : (call.security ?? undefined),
+    security: call.security === undefined ? UNSEEN : call.security ? { ...PLAIN, ...call.security } : undefined,
     bodyValue: (path) => (body.has(path) ? (body.get(path) ?? undefined) : UNSEEN),
   };
 }

@@ -25,6 +25,7 @@ export class Decision {
   recorded = false;
   private readonly action: string;
   private readonly noted: Record<string, unknown> = {};
+  private notedJson = "";
 
   constructor(
     readonly id: string,
@@ -43,8 +44,14 @@ export class Decision {
     Object.assign(this.noted, facts);
   }
 
+  /** As `note`, for an object that is JSON already, and whose keys nothing else notes. */
+  noteJson(json: string): void {
+    this.notedJson += `,${json.slice(1, -1)}`;
+  }
+
   entry(): AuditEntry {
     const { id, voId, kind, action, actor, target, refusal } = this;
+    const own = JSON.stringify(this.noted);
     return {
       id,
       voId,
@@ -56,7 +63,7 @@ export class Decision {
       actor,
       target,
       reason: refusal ? (refusal.details.privateReason ?? refusal.message) : this.reason,
-      facts: this.noted,
+      facts: own === "{}" ? `{${this.notedJson.slice(1)}}` : `${own.slice(0, -1)}${this.notedJson}}`,
     };
   }
 }
@@ -80,6 +87,12 @@ export function lockNameOf(voName: string): string {
   return `vo ${baseNameOf(voName)}`;
 }
 
+/** A UUID of version 7. It starts with the time, so the index on it grows at one end. */
+function newDecisionId(): string {
+  const time = Date.now().toString(16).padStart(12, "0");
+  return `${time.slice(0, 8)}-${time.slice(8)}-7${randomUUID().slice(15)}`;
+}
+
 const MAX_TRIES = 10;
 
 /** The one road for every request: decide on cached facts, and let the result out only with a durable record. */
@@ -98,7 +111,7 @@ export class Decider {
   async settle<T>(subject: Subject, attempt: (decision: Decision) => Promise<T>): Promise<Settled<T>> {
     const counters = new Map<string, number>();
     for (let tries = 1; ; tries++) {
-      const decision = new Decision(randomUUID(), this.cache.begin(), subject, counters);
+      const decision = new Decision(newDecisionId(), this.cache.begin(), subject, counters);
       try {
         const value = await this.tryOnce(decision, attempt);
         return { decisionId: decision.id, value };
@@ -106,7 +119,7 @@ export class Decider {
         if (!(error instanceof StaleFacts) || tries === MAX_TRIES) {
           throw asRefusal(error).with({ decisionId: decision.id });
         }
-        await decision.facts.forget(error.stale);
+        decision.facts.forget(error.stale);
         for (const [key, used] of error.full) counters.set(key, used);
       }
     }
@@ -120,18 +133,20 @@ export class Decider {
 
   /** Makes a change and writes its record in one transaction, if the facts that permitted it still stand. */
   async change<T>(decision: Decision, lockName: string, work: (transaction: Transaction) => Promise<T>): Promise<T> {
-    const result = await this.database.change(lockName, async (transaction) => {
+    const { value, entry, touched } = await this.database.change(lockName, async (transaction) => {
       await this.confirm(decision, transaction.db);
       const confirmed = decision.facts.versions.length;
       const value = await work(transaction);
       if (decision.facts.versions.length > confirmed) await this.confirm(decision, transaction.db);
-      await this.audit.append(transaction, decision.entry());
+      const entry = decision.entry();
+      await this.audit.append(transaction, entry);
       // Set before the commit: if that fails, no one knows whether the record is there, so no second one is written.
       decision.recorded = true;
-      return value;
+      return { value, entry, touched: transaction.touched };
     });
-    this.observe(decision.entry());
-    return result;
+    this.cache.forget(touched);
+    this.observe(entry);
+    return value;
   }
 
   /** Reads what is public, and so leaves no record, from facts that are current. */
@@ -141,7 +156,7 @@ export class Decider {
       const value = await work(facts);
       const stale = await facts.findStale(this.database.calls);
       if (stale.length === 0) return value;
-      await facts.forget(stale);
+      facts.forget(stale);
     }
     throw new StaleFacts([]);
   }

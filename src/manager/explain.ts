@@ -1,6 +1,6 @@
 import { findAuditRecord } from "../a4c/audit-search.js";
 import { INSTALLATION_NODE } from "../policy/attachments.js";
-import type { PolicyRecord } from "../policy/explain.js";
+import { type StoredPolicyRecord, withDefaults } from "../policy/explain.js";
 import { findVersion } from "../policy/history.js";
 import { parseNode, ROOT } from "../policy/node.js";
 import { INSTALLATION } from "../store/database.js";
@@ -14,10 +14,10 @@ export const explainHandlers: Handlers<"ExplainDecision"> = {
     const found = await findAuditRecord(db, id, vo.id === INSTALLATION ? undefined : vo.id);
     if (!found) throw notFound("decision", id, "id");
     const { record, voId } = found;
-    const { policies: used = [] } = JSON.parse(record.facts) as { policies?: PolicyRecord[] };
+    const { policies: used = [] } = JSON.parse(record.facts) as { policies?: StoredPolicyRecord[] };
     const baseId = (await db.findOneBy(VOS, { id: voId }))?.baseId;
     const policies = [];
-    for (const policy of used) {
+    for (const policy of used.map(withDefaults)) {
       const isOperators = policy.node === INSTALLATION_NODE;
       const [node = "", operative] = policy.node.split(" in ");
       const key = {

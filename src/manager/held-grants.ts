@@ -57,7 +57,8 @@ export async function withGrants(
 
 /** What is in someone's own row, and the other grants to them that stand. */
 export async function grantsOf(moment: Moment, vo: Vo, holder: Identity, listed: Grants | undefined): Promise<Grants> {
-  return withGrants(moment, vo, listed, await grantsFact(moment.facts, vo.id, holder));
+  const timed = await grantsFact(moment.facts, vo.id, holder);
+  return listed && timed.length === 0 ? listed : withGrants(moment, vo, listed, timed);
 }
 
 /** Two of `roles` that exclude each other. */

@@ -35,9 +35,13 @@ export function reachable(graph: Graph, from: Iterable<string>): Set<string> {
 }
 
 export function withParentGroups(groups: readonly string[]): Set<string> {
-  return new Set(
-    groups.flatMap((group) => group.split("/").map((_part, index, parts) => parts.slice(0, index + 1).join("/"))),
-  );
+  const found = new Set<string>();
+  for (const group of groups) {
+    for (let slash = group.indexOf("/"); slash >= 0; slash = group.indexOf("/", slash + 1))
+      found.add(group.slice(0, slash));
+    found.add(group);
+  }
+  return found;
 }
 
 /** A rule matches exactly as vo:Attribute does. */
@@ -62,7 +66,9 @@ export function assertableBy(vo: Vo, issuer: string): string[] {
 
 /** With those implied, each by its name and by its URN. */
 export function entitlementsFrom(vo: Vo, names: readonly string[]): Set<string> {
-  return new Set([...reachable(vo.entitlements, names)].flatMap((name) => [name, entitlementUrn(vo, name)]));
+  const found = new Set<string>();
+  for (const name of reachable(vo.entitlements, names)) found.add(name).add(entitlementUrn(vo, name));
+  return found;
 }
 
 export function personaOf(vo: Vo, identity: Identity, grants: Grants | undefined, attributes?: Attributes): Persona {

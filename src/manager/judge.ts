@@ -4,10 +4,10 @@ import { PASSWORD_CONTEXT } from "../a4c/local-tokens.js";
 import { GuildhallError } from "../errors.js";
 import type { Limits } from "../limits.js";
 import { X509_CONTEXT } from "../policy/assertions/who.js";
-import { readBodyValues } from "../policy/body-values.js";
+import { type BodyPath, readBodyValues } from "../policy/body-values.js";
 import { type AttachedPolicy, decide, type Obligations } from "../policy/decide.js";
 import type { EffectivePolicy } from "../policy/effective.js";
-import { explain, explainToCaller, recordOf } from "../policy/explain.js";
+import { accountOf, explainToCaller } from "../policy/explain.js";
 import type { CallFacts, LoginFacts, SecurityFacts } from "../policy/facts.js";
 import { debitsOf, periodEnd, type Quota } from "../policy/quota.js";
 import type { Attributes } from "../saml/assertion.js";
@@ -47,8 +47,9 @@ export async function bodyValuesFor(
   body: Circumstances["body"],
   limits: Limits,
 ): Promise<Map<string, string | undefined>> {
-  const paths = policies.flatMap(({ assertions }) => assertions.flatMap(({ bodyPath }) => bodyPath ?? []));
-  return body
+  const paths: BodyPath[] = [];
+  for (const { assertions } of policies) for (const { bodyPath } of assertions) if (bodyPath) paths.push(bodyPath);
+  return body && paths.length > 0
     ? readBodyValues(body.source, body.start, paths, limits)
     : new Map(paths.map(({ key }) => [key, undefined]));
 }
@@ -90,8 +91,13 @@ export async function judge(
   const { now, target } = decision;
   const { holdings, operative, attributes, address, security, withheld, disputed } = call;
   const body = await bodyValuesFor(policies, call.body, limits);
+  const { identity, roles, groups, entitlements, linked } = holdings;
   const facts: CallFacts = {
-    ...holdings,
+    identity,
+    roles,
+    groups,
+    entitlements,
+    linked,
     operative,
     withheld,
     disputed,
@@ -102,7 +108,8 @@ export async function judge(
     security,
     bodyValue: (path) => body.get(path),
   };
-  decision.note({ ...recordCall(facts, body) });
+  decision.note({ address });
+  decision.noteJson(recordCall(facts, body));
   if (!guarded) {
     throw new GuildhallError(
       "no-policy",
@@ -114,12 +121,13 @@ export async function judge(
   const counters = decision.counters.size > 0 ? await countersOn(database.calls, policies, facts) : decision.counters;
   const hasRoom = hasRoomIn(counters, facts);
   const verdict = decide(policies, facts, { hasRoom });
-  decision.note({ policies: verdict.reasons.map(recordOf), ...verdict.obligations });
+  const { reason, json } = accountOf(verdict);
+  decision.noteJson(json);
   if (!verdict.permitted) {
     const spent = decide(policies, facts).quotas.filter(({ quota, policy }) => !hasRoom(quota, policy));
     const ends = spent.map(({ quota }) => periodEnd(quota.period, now));
     throw new GuildhallError(ends.length > 0 ? "quota-exceeded" : "policy-denied", explainToCaller(verdict), {
-      privateReason: explain(verdict),
+      privateReason: reason,
       retryAfterSeconds: ends.length > 0 ? Math.ceil((Math.max(...ends) - now) / 1000) : undefined,
     });
   }
@@ -129,7 +137,8 @@ export async function judge(
       `The call would count under more than ${MAX_QUOTAS_SPENT} quotas. Ask a manager of the VO.`,
     );
   }
-  decision.reason = explain(verdict);
-  decision.debits = distinctDebits(verdict.quotas.flatMap(({ quota, policy }) => quotaDebits(facts, quota, policy)));
+  decision.reason = reason;
+  if (verdict.quotas.length > 0)
+    decision.debits = distinctDebits(verdict.quotas.flatMap(({ quota, policy }) => quotaDebits(facts, quota, policy)));
   return verdict.obligations;
 }

@@ -44,7 +44,9 @@ export async function rowsOfCaller(
   who: Pick<Authenticated, "identity" | "linked" | "account">,
 ): Promise<{ row: MemberRow | undefined; linked: MemberRow[] }> {
   const find: FindMember = (identity) => memberFact(facts, voId, identity);
-  const [row, ...others] = await Promise.all([who.identity, ...who.linked].map(find));
+  const row = await find(who.identity);
+  if (who.linked.length === 0 && !row?.linkedTo && !row?.links.length) return { row, linked: [] };
+  const others = await Promise.all(who.linked.map(find));
   // One decision gets the same object for the same fact, so a set leaves each row once.
   const linked = new Set(others.filter((each) => each !== undefined));
   for (const known of [row, ...linked]) {

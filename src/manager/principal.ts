@@ -34,5 +34,5 @@ export async function holdingsOf(
     vo,
     [persona, ...linked].map(({ roles }) => roles),
   );
-  return { ...persona, linked };
+  return { linked, ...persona };
 }

@@ -50,7 +50,7 @@ export async function spreadProfile(
       voId: member.voId,
       time: Date.now(),
       ...subject,
-      facts: { changes: log.changes },
+      facts: JSON.stringify({ changes: log.changes }),
     });
   }
 }

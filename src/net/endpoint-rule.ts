@@ -49,6 +49,12 @@ export function inNetworks(address: string, networks: readonly string[]): boolea
   });
 }
 
+/** Stands for one client in limits. With IPv6 it has a whole /64 to choose from. */
+export function networkOf(address: string): string {
+  if (!address.includes(":") || !ipaddr.isValid(address)) return address;
+  return ipaddr.process(address).toByteArray().slice(0, 8).join(".");
+}
+
 export function hostOf(url: URL): string {
   return url.hostname.replace(/^\[|\]$/g, "");
 }

@@ -101,9 +101,8 @@ function readNot(element: XmlElement): PolicyAssertion {
     safely: "a call that it does not exclude",
     remedy: "Ask a manager of the VO.",
     test(facts) {
-      const truths = [facts, ...facts.linked.map((persona) => ({ ...facts, ...persona }))].map((each) =>
-        negated.test(each),
-      );
+      const truths = [negated.test(facts)];
+      for (const persona of facts.linked) truths.push(negated.test(Object.assign({}, facts, persona)));
       if (truths.includes(true)) return false;
       if (truths.includes(undefined)) return undefined;
       return truths.includes(UNSEEN) ? UNSEEN : true;

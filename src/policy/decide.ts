@@ -4,6 +4,7 @@ import type { CompiledPolicy } from "./compile.js";
 import { type CallFacts, fullEffort, type Persona, UNSEEN } from "./facts.js";
 import { assertionsIn } from "./framework/expression.js";
 import type { Quota } from "./quota.js";
+import { VerdictTree } from "./verdict-tree.js";
 
 export interface AttachedPolicy {
   /** Where it is attached, as people write it. */
@@ -127,21 +128,11 @@ export function attached(
   return { ...place, compiled, assertions: assertionsIn(compiled) };
 }
 
-/** The merge of `policies` is met exactly when each of them is. */
-export function decide(
-  policies: readonly AttachedPolicy[],
-  facts: CallFacts,
-  { hasRoom, unseen = false }: Assumptions = {},
-): Verdict {
-  const bounded = { ...facts, effort: fullEffort() };
+/** `truths` has one entry for each assertion of each policy, in order. */
+function verdictOf(policies: readonly AttachedPolicy[], truths: readonly boolean[]): Verdict {
+  let next = 0;
   const walked = policies.map((policy) => {
-    const own = policy.operative ? { ...bounded, ...inOperativeVo(facts) } : bounded;
-    const holds = (assertion: PolicyAssertion): boolean => {
-      const truth = assertion.test(own);
-      if (truth === UNSEEN) return unseen;
-      return truth === true && (!assertion.quota || (hasRoom?.(assertion.quota, policy) ?? true));
-    };
-    const holding = new Set(policy.assertions.filter(holds));
+    const holding = new Set(policy.assertions.filter(() => truths[next++]));
     return { policy, holding, ways: waysOf(policy.compiled, holding) };
   });
   const way = preferred(joinAll(walked.map(({ ways }) => ways)));
@@ -158,4 +149,25 @@ export function decide(
     },
     quotas: reasons.flatMap(({ policy, chosen }) => chosen.flatMap(({ quota }) => (quota ? [{ quota, policy }] : []))),
   };
+}
+
+const verdicts = new VerdictTree<AttachedPolicy, Verdict>(verdictOf);
+
+/** The merge of `policies` is met exactly when each of them is. Every assertion is tested on every call. */
+export function decide(
+  policies: readonly AttachedPolicy[],
+  facts: CallFacts,
+  { hasRoom, unseen = false }: Assumptions = {},
+): Verdict {
+  const bounded = Object.assign({}, facts, { effort: fullEffort() });
+  const truths: boolean[] = [];
+  for (const policy of policies) {
+    const own = policy.operative ? Object.assign({}, bounded, inOperativeVo(facts)) : bounded;
+    for (const assertion of policy.assertions) {
+      const truth = assertion.test(own);
+      const holds = truth === true && (!assertion.quota || (hasRoom?.(assertion.quota, policy) ?? true));
+      truths.push(truth === UNSEEN ? unseen : holds);
+    }
+  }
+  return verdicts.find(policies, truths);
 }

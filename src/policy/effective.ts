@@ -34,6 +34,7 @@ const compiledWsdls = new WeakMap<PolicyTarget, NodePolicy[]>();
 
 function policiesInWsdl(service: PolicyTarget): NodePolicy[] {
   const { voId, name: subject, wsdlPolicies } = service;
+  if (wsdlPolicies.length === 0) return [];
   const compiled =
     compiledWsdls.get(service) ??
     wsdlPolicies.map(({ operation, document }) =>
@@ -49,12 +50,10 @@ export async function effectivePolicy(
   operation: string,
 ): Promise<EffectivePolicy> {
   const { voId, name, provider, operations } = service;
-  const [installation, vo, ofProvider, ofService] = await Promise.all([
-    source(INSTALLATION, ROOT),
-    source(voId, ROOT),
-    provider === null ? [] : source(voId, providerSubject(provider)),
-    source(voId, name),
-  ]);
+  const installation = await source(INSTALLATION, ROOT);
+  const vo = await source(voId, ROOT);
+  const ofProvider = provider === null ? [] : await source(voId, providerSubject(provider));
+  const ofService = await source(voId, name);
   const applies = (policy: NodePolicy): boolean =>
     !policy.operation || governs(policy.operation, operation, operations ?? undefined);
   const own = ofService.filter(applies);

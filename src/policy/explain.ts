@@ -1,5 +1,6 @@
 // A verdict in words: all of it for managers, and for a refused caller no more than helps them.
 import type { PolicyAssertion } from "./assertions/assertion.js";
+import { DEFAULT_POLICY_NAME } from "./attachments.js";
 import type { CompiledPolicy } from "./compile.js";
 import type { Reason, Verdict } from "./decide.js";
 
@@ -12,6 +13,9 @@ export interface PolicyRecord {
   readonly met: string[];
   readonly unmet: string[];
 }
+
+/** Without the values that most have, since every call leaves one for each policy. */
+export type StoredPolicyRecord = Pick<PolicyRecord, "node" | "version"> & Partial<PolicyRecord>;
 
 interface Lack {
   readonly words: string;
@@ -75,18 +79,35 @@ export function explainToCaller(verdict: Verdict): string {
   return [reason, ...(remedies.size > 0 ? remedies : ["Ask a manager of the VO."])].join(" ");
 }
 
-export function recordOf({ policy, met, holding }: Reason): PolicyRecord {
-  const listed = (holds: boolean): string[] => {
+function recordOf({ policy, met, holding }: Reason): StoredPolicyRecord {
+  const listed = (holds: boolean): string[] | undefined => {
     const all = policy.assertions.filter((assertion) => holding.has(assertion) === holds);
     const shown = all.slice(0, MAX_LISTED).map(({ needs }) => cut(needs, MAX_LISTED_LENGTH));
-    return all.length > MAX_LISTED ? [...shown, `and ${all.length - MAX_LISTED} more`] : shown;
+    if (all.length > MAX_LISTED) shown.push(`and ${all.length - MAX_LISTED} more`);
+    return shown.length > 0 ? shown : undefined;
   };
   return {
     node: policy.node,
-    name: policy.name,
+    name: policy.name === DEFAULT_POLICY_NAME ? undefined : policy.name,
     version: policy.version,
-    satisfied: met,
+    satisfied: met ? undefined : false,
     met: listed(true),
     unmet: listed(false),
   };
+}
+
+export function withDefaults(stored: StoredPolicyRecord): PolicyRecord {
+  return { name: DEFAULT_POLICY_NAME, satisfied: true, met: [], unmet: [], ...stored };
+}
+
+const accounts = new WeakMap<Verdict, { reason: string; json: string }>();
+
+/** What a decision's record keeps of its verdict. Calls with the same verdict share it. */
+export function accountOf(verdict: Verdict): { reason: string; json: string } {
+  let account = accounts.get(verdict);
+  if (!account) {
+    const json = JSON.stringify({ policies: verdict.reasons.map(recordOf), ...verdict.obligations });
+    accounts.set(verdict, (account = { reason: explain(verdict), json }));
+  }
+  return account;
 }

@@ -62,7 +62,8 @@ const EXPIRES = `CASE WHEN row.linked_to IS NULL THEN row.expires ELSE (
 
 const STATUS_FILTERS: Record<Status, string> = {
   suspended: "row.suspended IS NOT NULL",
-  expired: `row.suspended IS NULL AND ${EXPIRES} <= :now`,
+  // The part in brackets follows from the rest, and lets an index find the rows.
+  expired: `row.suspended IS NULL AND (row.expires <= :now OR row.linked_to IS NOT NULL) AND ${EXPIRES} <= :now`,
   active: `row.suspended IS NULL AND coalesce(${EXPIRES} > :now, true)`,
 };
 
@@ -75,7 +76,7 @@ export function searchMembers(
   const { status, role, issuer } = filter;
   const query = matching(rowsOf(db, MEMBERS, voId), filter.search);
   if (status) query.andWhere(STATUS_FILTERS[status], { now: new Date(now) });
-  if (role) query.andWhere(":role = ANY(row.roles)", { role });
+  if (role) query.andWhere("row.roles @> ARRAY[:role]", { role });
   if (issuer) query.andWhere("row.issuer = :issuer", { issuer });
   return pageOf(query, ["id", "issuer"], filter);
 }
@@ -107,7 +108,7 @@ export function someMemberWith(
   list: "roles" | "entitlements" | "providers",
   value: string,
 ): Promise<MemberRow | null> {
-  return rowsOf(db, MEMBERS, voId).andWhere(`:value = ANY(row.${list})`, { value }).limit(1).getOne();
+  return rowsOf(db, MEMBERS, voId).andWhere(`row.${list} @> ARRAY[:value]`, { value }).limit(1).getOne();
 }
 
 export async function saveMembers(transaction: Transaction, members: readonly MemberRow[]): Promise<void> {

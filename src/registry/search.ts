@@ -13,5 +13,8 @@ export function matching<Row extends ObjectLiteral>(
   query: SelectQueryBuilder<Row>,
   search: string | undefined,
 ): SelectQueryBuilder<Row> {
-  return search ? query.andWhere("strpos(row.searchText, :search) > 0", { search: searchText(search) }) : query;
+  if (!search) return query;
+  return query.andWhere("row.searchText LIKE :search", {
+    search: `%${searchText(search).replace(/[\\%_]/g, "\\$&")}%`,
+  });
 }

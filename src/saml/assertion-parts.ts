@@ -44,7 +44,7 @@ export function confirmationMethod(uri: string): string {
 }
 
 export function keyHintsIn(holder: XmlElement | undefined): KeyHint[] {
-  return (holder ? childrenNamed(holder, DS, "KeyInfo") : []).flatMap((keyInfo) => readKeyInfo(keyInfo) ?? []);
+  return (holder ? childrenNamed(holder, DS, "KeyInfo") : []).map(readKeyInfo).filter((hint) => hint !== undefined);
 }
 
 export function audiencesOf(restriction: XmlElement): string[] {
@@ -71,9 +71,11 @@ export function readAttributes(assertion: XmlElement, nameOf: (attribute: XmlEle
   for (const statement of childrenNamed(assertion, assertion.uri, "AttributeStatement")) {
     for (const element of childrenNamed(statement, assertion.uri, "Attribute")) {
       const name = attributeName(nameOf(element));
-      const values = childrenNamed(element, assertion.uri, "AttributeValue").flatMap(readValue);
-      attributes.set(name, [...new Set([...(attributes.get(name) ?? []), ...values])]);
+      const values = attributes.get(name) ?? [];
+      for (const value of childrenNamed(element, assertion.uri, "AttributeValue")) values.push(...readValue(value));
+      attributes.set(name, values);
     }
   }
+  for (const [name, values] of attributes) if (values.length > 1) attributes.set(name, [...new Set(values)]);
   return attributes;
 }

@@ -53,10 +53,11 @@ for (const [claim, name] of Object.entries({
 })) {
   BY_SPELLING.set(`${CLAIMS}/${claim}`, BY_SPELLING.get(name) as KnownAttribute);
 }
+const AS_LISTED = new Map(KNOWN.flatMap((known) => [known.name, known.uri].map((each) => [each, known] as const)));
 const MACE_PREFIX = /^urn:mace:(dir|terena\.org):attribute-def:/i;
 
 function known(spelling: string): KnownAttribute | undefined {
-  return BY_SPELLING.get(spelling.replace(MACE_PREFIX, "").toLowerCase());
+  return AS_LISTED.get(spelling) ?? BY_SPELLING.get(spelling.replace(MACE_PREFIX, "").toLowerCase());
 }
 
 /** One name for an attribute, whether it is written as `urn:oid:…`, `urn:mace:…` or plainly. */
@@ -78,7 +79,8 @@ export function inScope(value: string, scopes: readonly string[]): boolean {
   const at = value.indexOf("@");
   // Domains ignore case in ASCII only: the Kelvin sign is not a "k".
   const lower = (text: string): string => text.replace(/[A-Z]/g, (char) => char.toLowerCase());
-  return at > 0 && scopes.some((scope) => lower(scope) === lower(value.slice(at + 1)));
+  const own = value.slice(at + 1);
+  return at > 0 && (scopes.includes(own) || scopes.some((scope) => lower(scope) === lower(own)));
 }
 
 /** Drops the values of scoped attributes that the issuer has no right to assert. */

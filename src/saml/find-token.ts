@@ -2,12 +2,15 @@ import { GuildhallError } from "../errors.js";
 import type { Envelope } from "../soap/envelope.js";
 import { isSecurityHeader, type SecurityHeader } from "../wss/security-header.js";
 import { subtree, type XmlElement } from "../xml/tree.js";
+import type { SignedAssertion } from "./assertion.js";
 import { isAssertion, isResponse } from "./response.js";
 
 /** An assertion, or a Response with one, as it arrived, with the text that it was parsed from. */
 export interface PresentedToken {
   readonly element: XmlElement;
   readonly source: string;
+  /** What an earlier verification of this very text found. Its key may no longer be trusted. */
+  readonly seen?: SignedAssertion;
 }
 
 export function isToken(element: XmlElement): boolean {

@@ -75,7 +75,7 @@ export function writeNameId({ value, format, qualifier, spQualifier }: NameId): 
 }
 
 /** A signed SAML 2.0 bearer assertion. */
-export function issueAssertion(content: AssertionContent, key: SigningKey): IssuedAssertion {
+export function issueAssertion(content: AssertionContent, key: SigningKey, sign = signedAfterIssuer): IssuedAssertion {
   const { subject, proxyRestriction, authentication, attributes } = content;
   const id = newId();
   const [from, until] = [content.notBefore, content.notOnOrAfter].map(formatDateTime);
@@ -94,5 +94,5 @@ export function issueAssertion(content: AssertionContent, key: SigningKey): Issu
     ${authentication && writeAuthentication(authentication)}
     ${attributes && writeAttributes(attributes)}
   </saml:Assertion>`;
-  return { id, markup: signedAfterIssuer(head, tail, key) };
+  return { id, markup: sign(head, tail, key) };
 }

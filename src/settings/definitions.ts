@@ -145,6 +145,13 @@ export const SETTINGS = {
     "How long a provider may take, unless its service says otherwise.",
     DEFAULT_LIMITS.providerTimeoutMs / 1000,
   ),
+  callerRate: setting(whole(1, 1e9), "The most calls that one person may make in a VO in a minute, on all nodes."),
+  addressRate: setting(whole(1, 1e6), "The most requests a second that a process takes from one address."),
+  addressRequests: setting(
+    whole(1, 1e6),
+    "The most requests from one address that a process has under way.",
+    DEFAULT_LIMITS.addressRequests,
+  ),
   maxEnvelope: setting(size(2 ** 28), "The largest envelope, after decompression.", DEFAULT_LIMITS.envelopeBytes),
   maxHeader: setting(size(2 ** 24), "The largest SOAP Header, security header included.", DEFAULT_LIMITS.headerBytes),
   maxAttachments: setting(

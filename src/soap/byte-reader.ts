@@ -8,15 +8,16 @@ export function tooLarge(what: string, limit: number): GuildhallError {
 
 /** Reads a stream piece by piece, without ever holding more than it is asked for. */
 export class ByteReader {
-  private readonly chunks: AsyncIterator<Buffer>;
+  private readonly chunks: AsyncIterator<Buffer> | undefined;
   private pending: Buffer = EMPTY;
 
   /** `onHold` hears of the bytes that are kept in memory, and may refuse them. */
   constructor(
-    stream: AsyncIterable<Buffer>,
+    stream: AsyncIterable<Buffer> | Buffer,
     private readonly onHold?: (bytes: number) => void,
   ) {
-    this.chunks = stream[Symbol.asyncIterator]();
+    if (Buffer.isBuffer(stream)) this.pending = stream;
+    else this.chunks = stream[Symbol.asyncIterator]();
   }
 
   unread(bytes: Buffer): void {
@@ -27,15 +28,15 @@ export class ByteReader {
     const { pending } = this;
     this.pending = EMPTY;
     if (pending.length > 0) return pending;
-    const result = await this.chunks.next();
-    return result.done ? undefined : result.value;
+    const result = await this.chunks?.next();
+    return !result || result.done ? undefined : result.value;
   }
 
   async *rest(): AsyncGenerator<Buffer> {
     try {
       for (let chunk = await this.next(); chunk; chunk = await this.next()) yield chunk;
     } finally {
-      await this.chunks.return?.();
+      await this.chunks?.return?.();
     }
   }
 

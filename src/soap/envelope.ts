@@ -1,6 +1,7 @@
 import { GuildhallError, quote } from "../errors.js";
 import type { Limits } from "../limits.js";
 import { parseXmlInTurns } from "../xml/parse.js";
+import type { Recogniser } from "../xml/quick-reader.js";
 import { readXml, readXmlInTurns, type XmlHandler } from "../xml/reader.js";
 import { clark, elementsOf, is, trimSpace, type XmlElement, type XmlLeaf } from "../xml/tree.js";
 import { type Content, type Markup, xml } from "../xml/write.js";
@@ -55,8 +56,8 @@ export class EnvelopeReader implements XmlHandler {
     return this.envelope();
   }
 
-  async readInTurns(): Promise<Envelope> {
-    await readXmlInTurns(this.source, this, this.limits.depth);
+  async readInTurns(recognise?: Recogniser): Promise<Envelope> {
+    await readXmlInTurns(this.source, this, this.limits.depth, recognise);
     return this.envelope();
   }
 
@@ -75,7 +76,9 @@ export class EnvelopeReader implements XmlHandler {
   }
 
   close(element: XmlElement): void {
-    if (element === this.header) this.checkHeaderSize(Buffer.byteLength(this.source.slice(element.start, element.end)));
+    // No character takes more than three bytes for each of its code units.
+    if (element === this.header && (element.end - element.start) * 3 > this.limits.headerBytes)
+      this.checkHeaderSize(Buffer.byteLength(this.source.slice(element.start, element.end)));
   }
 
   leaf(node: XmlLeaf, parent: XmlElement | undefined): void {

@@ -25,6 +25,8 @@ export interface OutgoingMessage {
 export const XML_MEDIA_TYPES: readonly string[] = [SOAP11.mediaType, SOAP12.mediaType, "application/xml"];
 export const MULTIPART = "multipart/related";
 
+const SMALL_BYTES = 64 * 1024;
+
 const INFLATERS = new Map<string, () => Transform>([
   ["gzip", createGunzip],
   ["x-gzip", createGunzip],
@@ -45,32 +47,41 @@ async function* inflate(stream: Readable, inflater: Transform, encoding: string)
   }
 }
 
-function decoded(stream: Readable, header: string | undefined): AsyncIterable<Buffer> {
+function decoded(stream: Readable | Buffer, header: string | undefined): AsyncIterable<Buffer> | Buffer {
   const encoding = header?.trim().toLowerCase();
   if (!encoding || encoding === "identity") return stream;
   const inflater = INFLATERS.get(encoding);
   if (!inflater) {
     throw new GuildhallError("media-type-unsupported", `The Content-Encoding ${quote(encoding)} is not supported.`);
   }
-  return inflate(stream, inflater(), encoding);
+  return inflate(Buffer.isBuffer(stream) ? Readable.from([stream]) : stream, inflater(), encoding);
 }
 
-/** MTOM repeats the SOAP media type, with its action, inside the parameters `start-info` and `type`. */
-function actionsOf(type: MediaType): (string | undefined)[] {
-  const nested = ["start-info", "type"]
-    .map((name) => type.parameters.get(name))
-    .filter((value) => value?.includes(";"));
-  return [type, ...nested.map(parseMediaType)].map(({ parameters }) => parameters.get("action"));
+function distinctActions({ soapaction = [] }: IncomingHttpHeaders, types: MediaType[]): string[] {
+  const named = ([] as (string | undefined)[]).concat(soapaction);
+  for (const { parameters } of types) {
+    named.push(parameters.get("action"));
+    // MTOM repeats the SOAP media type, with its action, inside these.
+    for (const nested of [parameters.get("start-info"), parameters.get("type")])
+      if (nested?.includes(";")) named.push(parseMediaType(nested).parameters.get("action"));
+  }
+  const actions = named.map((action) => action?.trim().replace(/^"(.*)"$/, "$1") ?? "");
+  return actions.filter((action, at) => action && actions.indexOf(action) === at);
 }
 
-function distinctActions(headers: IncomingHttpHeaders, types: MediaType[]): string[] {
-  const named = [headers.soapaction ?? [], types.flatMap(actionsOf)].flat();
-  const actions = named.map((action = "") => action.trim().replace(/^"(.*)"$/, "$1"));
-  return [...new Set(actions.filter(Boolean))];
+/** By events, since iterating over a stream costs more than all the rest of reading a small message. */
+function gather(stream: Readable): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    stream
+      .on("data", (chunk: Buffer) => chunks.push(chunk))
+      .on("end", () => resolve(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)))
+      .on("error", reject);
+  });
 }
 
 export async function readMessage(
-  stream: Readable,
+  stream: Readable | Buffer,
   headers: IncomingHttpHeaders,
   limits: Limits,
   onHold?: (bytes: number) => void,
@@ -79,13 +90,15 @@ export async function readMessage(
   if (type.essence !== MULTIPART && !XML_MEDIA_TYPES.includes(type.essence)) {
     throw unsupportedMediaType(headers["content-type"]);
   }
-  const reader = new ByteReader(decoded(stream, headers["content-encoding"]), onHold);
+  const length = Number(headers["content-length"]);
+  const isSmall = length <= SMALL_BYTES && !Buffer.isBuffer(stream) && !stream.destroyed;
+  const reader = new ByteReader(decoded(isSmall ? await gather(stream) : stream, headers["content-encoding"]), onHold);
   if (type.essence === MULTIPART) {
     const { root, rootType, attachments } = await readMultipart(reader, type, limits);
     const text = decodeText(root, rootType.parameters.get("charset"));
     return { text, actions: distinctActions(headers, [type, rootType]), attachments };
   }
-  if (Number(headers["content-length"]) > limits.envelopeBytes) throw tooLarge("The envelope", limits.envelopeBytes);
+  if (length > limits.envelopeBytes) throw tooLarge("The envelope", limits.envelopeBytes);
   const { bytes, ended } = await reader.upTo(limits.envelopeBytes);
   if (!ended) throw tooLarge("The envelope", limits.envelopeBytes);
   const text = decodeText(bytes, type.parameters.get("charset"));

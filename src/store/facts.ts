@@ -13,19 +13,20 @@ export interface FactVersion {
   readonly version: number;
 }
 
-interface Entry extends FactVersion {
-  readonly value: unknown;
-}
+type Load<T> = (db: EntityManager) => Promise<T>;
 
 const MAX_FACTS = 100_000;
-
-/** The keys among $1 whose version is no longer the one in $2. A fact that never changed has version 0. */
-export const STALE_FACTS = `
-  SELECT replace(seen.key::text, '-', '') AS key FROM unnest($1::uuid[], $2::bigint[]) AS seen(key, version)
-  WHERE seen.version <> coalesce((SELECT version FROM fact_version WHERE key = seen.key), 0)`;
+const LOADING = -1;
 
 function keyOf(name: FactName): string {
   return hash("sha256", JSON.stringify(name)).slice(0, 32);
+}
+
+/** Tells names apart as JSON would, at a fraction of its cost. */
+function idOf(name: FactName): string {
+  let id = "";
+  for (const part of name) id += `${part.length}:${part}`;
+  return id;
 }
 
 export async function bumpVersions(db: EntityManager, names: readonly FactName[]): Promise<void> {
@@ -37,65 +38,92 @@ export async function bumpVersions(db: EntityManager, names: readonly FactName[]
   );
 }
 
-/** The facts that one decision has read. */
-export class Facts {
-  private readonly seen = new Map<string, Promise<Entry>>();
-  readonly versions: FactVersion[] = [];
+/** The arguments of the function `stale_facts`, as array literals. */
+export function versionParameters(versions: readonly FactVersion[]): [string, string] {
+  return [`{${versions.map(({ key }) => key).join()}}`, `{${versions.map(({ version }) => version).join()}}`];
+}
+
+class Fact implements FactVersion {
+  readonly key: string;
+  version = LOADING;
+  readonly value: Promise<unknown>;
 
   constructor(
-    private readonly db: EntityManager,
-    private readonly cache: LRUCache<string, Promise<Entry>>,
-  ) {}
+    readonly id: string,
+    name: FactName,
+    db: EntityManager,
+    load: Load<unknown>,
+  ) {
+    this.key = keyOf(name);
+    this.value = this.read(db, load);
+  }
+
+  private async read(db: EntityManager, load: Load<unknown>): Promise<unknown> {
+    // The version first: a change in between then makes the value look stale, and never the reverse.
+    const [row] = await db.query<{ version: string }[]>("SELECT version FROM fact_version WHERE key = $1", [this.key]);
+    const value = await load(db);
+    this.version = Number(row?.version ?? 0);
+    return value;
+  }
+}
+
+/** The facts that one decision has read. */
+export class Facts {
+  private readonly seen = new Map<string, Fact>();
+
+  constructor(private readonly cache: FactCache) {}
 
   /** `load` must read nothing but what every change to it marks with `touch(name)`. */
-  async get<T>(name: FactName, load: (db: EntityManager) => Promise<T>): Promise<T> {
-    const id = JSON.stringify(name);
-    const known = this.seen.get(id);
-    if (known) return (await known).value as T;
-    let pending = this.cache.get(id);
-    if (!pending) this.cache.set(id, (pending = this.load(name, load)));
-    this.seen.set(id, pending);
-    try {
-      const entry = await pending;
-      this.versions.push(entry);
-      return entry.value as T;
-    } catch (error) {
-      if (this.cache.peek(id) === pending) this.cache.delete(id);
-      this.seen.delete(id);
-      throw error;
-    }
+  get<T>(name: FactName, load: Load<T>): Promise<T> {
+    const id = idOf(name);
+    let fact = this.seen.get(id);
+    if (!fact) this.seen.set(id, (fact = this.cache.fact(id, name, load)));
+    return fact.value as Promise<T>;
+  }
+
+  get versions(): FactVersion[] {
+    const loaded = [];
+    for (const fact of this.seen.values()) if (fact.version !== LOADING) loaded.push(fact);
+    return loaded;
   }
 
   async findStale(db: EntityManager): Promise<FactVersion[]> {
-    const rows = await db.query<{ key: string }[]>(STALE_FACTS, versionParameters(this.versions));
-    return this.versions.filter(({ key }) => rows.some((row) => row.key === key));
+    const { versions } = this;
+    const rows = await db.query<{ key: string }[]>("SELECT key FROM stale_facts($1, $2)", versionParameters(versions));
+    return versions.filter(({ key }) => rows.some((row) => row.key === key));
   }
 
-  /** Drops from the cache what turned out to be stale, unless another decision has loaded it again already. */
-  async forget(stale: readonly FactVersion[]): Promise<void> {
-    for (const [id, pending] of this.seen) {
-      if (stale.includes(await pending) && this.cache.peek(id) === pending) this.cache.delete(id);
-    }
+  /** Drops from the cache what turned out to be stale. */
+  forget(stale: readonly FactVersion[]): void {
+    for (const fact of this.seen.values()) if (stale.includes(fact)) this.cache.drop(fact);
   }
-
-  private async load(name: FactName, load: (db: EntityManager) => Promise<unknown>): Promise<Entry> {
-    const key = keyOf(name);
-    // The version first: a change in between then makes the value look stale, and never the reverse.
-    const [row] = await this.db.query<{ version: string }[]>("SELECT version FROM fact_version WHERE key = $1", [key]);
-    return { key, version: Number(row?.version ?? 0), value: await load(this.db) };
-  }
-}
-
-export function versionParameters(versions: readonly FactVersion[]): [string[], number[]] {
-  return [versions.map(({ key }) => key), versions.map(({ version }) => version)];
 }
 
 export class FactCache {
-  private readonly entries = new LRUCache<string, Promise<Entry>>({ max: MAX_FACTS });
+  private readonly facts = new LRUCache<string, Fact>({ max: MAX_FACTS });
 
   constructor(private readonly db: EntityManager) {}
 
   begin(): Facts {
-    return new Facts(this.db, this.entries);
+    return new Facts(this);
+  }
+
+  fact(id: string, name: FactName, load: Load<unknown>): Fact {
+    const known = this.facts.get(id);
+    if (known) return known;
+    const fact = new Fact(id, name, this.db, load);
+    this.facts.set(id, fact);
+    fact.value.catch(() => this.drop(fact));
+    return fact;
+  }
+
+  /** Unless another decision has loaded it again already. */
+  drop(fact: Fact): void {
+    if (this.facts.peek(fact.id) === fact) this.facts.delete(fact.id);
+  }
+
+  /** After a change made here. The commit would find them stale too, but only by failing a whole batch once. */
+  forget(names: readonly FactName[]): void {
+    for (const name of names) this.facts.delete(idOf(name));
   }
 }

@@ -55,16 +55,17 @@ export const digestMethod = lookUp(DIGESTS, "digest");
 export const signatureMethod = lookUp(SIGNATURES, "signature algorithm");
 export const c14nMethod = lookUp(CANONICALIZATIONS, "transform");
 
+const SCHEME_OPTIONS = {
+  rsa: { padding: constants.RSA_PKCS1_PADDING },
+  "rsa-pss": { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: constants.RSA_PSS_SALTLEN_DIGEST },
+  ecdsa: { dsaEncoding: "ieee-p1363" },
+} as const;
+
 export function verifiesWith(key: KeyObject, { scheme, hash }: SignatureMethod, data: Buffer, value: Buffer): boolean {
   const fits = scheme === "ecdsa" ? ["ec"] : ["rsa", scheme];
   if (!fits.includes(key.asymmetricKeyType ?? "")) return false;
-  const options = {
-    rsa: { padding: constants.RSA_PKCS1_PADDING },
-    "rsa-pss": { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: constants.RSA_PSS_SALTLEN_DIGEST },
-    ecdsa: { dsaEncoding: "ieee-p1363" as const },
-  }[scheme];
   try {
-    return verify(hash, data, { key, ...options }, value);
+    return verify(hash, data, { key, ...SCHEME_OPTIONS[scheme] }, value);
   } catch {
     return false;
   }

@@ -37,10 +37,10 @@ export class SecurityHeader {
 
   constructor(envelope: Envelope, actors: readonly string[]) {
     const headers = blocksFor(envelope, actors).filter((block) => is(block, WSSE, "Security"));
-    if (new Set(headers.map((header) => actorOf(envelope, header))).size < headers.length) {
+    if (headers.length > 1 && new Set(headers.map((header) => actorOf(envelope, header))).size < headers.length) {
       throw new GuildhallError("security-invalid", "There is more than one wsse:Security header for the same actor.");
     }
-    this.parts = headers.flatMap(elementsOf);
+    this.parts = headers.reduce<XmlElement[]>((parts, header) => parts.concat(elementsOf(header)), []);
   }
 
   one(uri: string, local: string): XmlElement | undefined {
@@ -63,12 +63,12 @@ export class SecurityHeader {
 
   checkTimestamp({ now, skewMs }: Clock): void {
     const { created, expires } = this.timestamp() ?? {};
-    const clock = `The time here is ${formatDateTime(now)}.`;
+    const clock = (): string => `The time here is ${formatDateTime(now)}.`;
     if (created !== undefined && created > now + skewMs) {
-      throw new GuildhallError("message-expired", `The message was created at ${formatDateTime(created)}. ${clock}`);
+      throw new GuildhallError("message-expired", `The message was created at ${formatDateTime(created)}. ${clock()}`);
     }
     if (expires !== undefined && expires <= now - skewMs) {
-      throw new GuildhallError("message-expired", `The message expired at ${formatDateTime(expires)}. ${clock}`);
+      throw new GuildhallError("message-expired", `The message expired at ${formatDateTime(expires)}. ${clock()}`);
     }
   }
 

@@ -65,7 +65,11 @@ function readC14n(element: XmlElement): C14nMethod {
   const inclusive = optional(element, EXC_C14N, "InclusiveNamespaces");
   if (!inclusive) return method;
   const prefixes = (attribute(inclusive, "PrefixList") ?? "").split(/[ \t\r\n]+/).filter(Boolean);
-  return { ...method, prefixes: new Set(prefixes.map((prefix) => (prefix === "#default" ? "" : prefix))) };
+  return {
+    exclusive: method.exclusive,
+    comments: method.comments,
+    prefixes: new Set(prefixes.map((prefix) => (prefix === "#default" ? "" : prefix))),
+  };
 }
 
 function readTarget(reference: XmlElement): { id: string | undefined; comments: boolean } {
@@ -96,7 +100,7 @@ function readReference(element: XmlElement): Reference {
     enveloped,
     dereference,
     // A plain reference drops comments before any transform sees them.
-    c14n: { ...c14n, comments: c14n.comments && comments },
+    c14n: c14n.comments && !comments ? { ...c14n, comments } : c14n,
     hash: digestMethod(algorithmOf(required(element, DS, "DigestMethod"))),
     digest: base64Of(required(element, DS, "DigestValue")),
   };

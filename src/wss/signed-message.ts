@@ -6,7 +6,7 @@ import { WSSE, WSU } from "../soap/namespaces.js";
 import { type VerificationKey, verificationKey } from "../x509/certificate.js";
 import { canonicalize } from "../xml/c14n.js";
 import { strictReader } from "../xml/strict.js";
-import { is, subtree, type XmlElement } from "../xml/tree.js";
+import { is, type QName, subtree, type XmlElement } from "../xml/tree.js";
 import { declarationName } from "../xml/write.js";
 import { DS } from "./algorithms.js";
 import { digestBody } from "./body-digest.js";
@@ -41,13 +41,14 @@ export interface MessageSigner extends Signer {
 const { optional, refuse } = strictReader("security-invalid");
 
 export function heldKey(chain: readonly X509Certificate[], publicKey?: KeyObject): HeldKey {
-  return { ...verificationKey(publicKey ? { publicKey } : (chain[0] as X509Certificate)), chain };
+  return { chain, ...verificationKey(publicKey ? { publicKey } : (chain[0] as X509Certificate)) };
 }
 
+const ID_NAMES = ["Id", "ID", "id", "AssertionID"];
+const isId = ({ uri, local }: QName): boolean => (uri ? uri === WSU && local === "Id" : ID_NAMES.includes(local));
+
 export function idsOf({ attributes }: XmlElement): string[] {
-  const isId = (uri: string, local: string): boolean =>
-    uri ? uri === WSU && local === "Id" : /^(Id|ID|id|AssertionID)$/.test(local);
-  return attributes.filter(({ uri, local }) => isId(uri, local)).map(({ value }) => value);
+  return attributes.filter(isId).map(({ value }) => value);
 }
 
 /** STR-Transform's output always declares the default namespace, which canonical order puts first. */
@@ -59,6 +60,7 @@ function withDefaultNamespace(canonical: string): string {
 export class SignedMessage {
   private readonly signature: Signature;
   private readonly hint: KeyHint | undefined;
+  private verified: Signer | undefined;
   private chains: X509Certificate[][] | undefined;
   private readonly byId = new Map<string, XmlElement[]>();
 
@@ -71,7 +73,9 @@ export class SignedMessage {
     this.signature = readSignature(element, limits.signedReferences);
     const keyInfo = optional(element, DS, "KeyInfo");
     this.hint = keyInfo && readKeyInfo(keyInfo);
-    for (const each of [envelope.body, ...envelope.headerBlocks.flatMap((block) => subtree(block))]) {
+    const elements = [envelope.body];
+    for (const block of envelope.headerBlocks) subtree(block, elements);
+    for (const each of elements.filter(({ attributes }) => attributes.some(isId))) {
       for (const id of new Set(idsOf(each))) this.byId.set(id, [each, ...(this.byId.get(id)?.slice(0, 1) ?? [])]);
     }
   }
@@ -97,8 +101,14 @@ export class SignedMessage {
         "The key that the message's signature names is not known here. Send its certificate as a BinarySecurityToken.",
       );
     }
-    const signer = findSigner(this.signature, keys);
-    return { ...signer, key: keys.find(({ id }) => id === signer.keyId) as HeldKey };
+    const { verified } = this;
+    const isKnown = verified && keys.some(({ id }) => id === verified.keyId);
+    const signer = isKnown ? verified : (this.verified = findSigner(this.signature, keys));
+    return {
+      keyId: signer.keyId,
+      weakness: signer.weakness,
+      key: keys.find(({ id }) => id === signer.keyId) as HeldKey,
+    };
   }
 
   /** Checks every digest. Returns the elements that are covered, each with its canonical text, but for the Body's. */

@@ -35,8 +35,13 @@ export function readCertificates(input: string | Buffer): X509Certificate[] {
   return (blocks.length > 0 ? blocks.map(([, body = ""]) => body) : [text]).map((body) => fromDer(parseBase64(body)));
 }
 
+const keyIds = new WeakMap<KeyObject, string>();
+
 export function verificationKey({ publicKey }: Pick<X509Certificate, "publicKey">): VerificationKey {
-  return { id: hash("sha256", publicKey.export({ type: "spki", format: "der" }), "base64"), publicKey };
+  // OpenSSL takes longer to export a key than to verify with it.
+  const id = keyIds.get(publicKey) ?? hash("sha256", publicKey.export({ type: "spki", format: "der" }), "base64");
+  keyIds.set(publicKey, id);
+  return { id, publicKey };
 }
 
 export function verificationKeys(certificates: readonly (string | Buffer)[]): VerificationKey[] {

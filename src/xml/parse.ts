@@ -1,6 +1,6 @@
 import { GuildhallError } from "../errors.js";
 import { DEFAULT_LIMITS, type Limits } from "../limits.js";
-import { readXml, readXmlInTurns, type XmlHandler } from "./reader.js";
+import { quickTree, readXml, readXmlInTurns, type XmlHandler } from "./reader.js";
 import type { XmlElement, XmlLeaf, XmlNode } from "./tree.js";
 
 export interface XmlDocument {
@@ -37,6 +37,9 @@ class TreeBuilder implements XmlHandler {
 }
 
 export function parseDocument(source: string, limits: TreeLimits = DEFAULT_LIMITS): XmlDocument {
+  // An element takes four characters at least.
+  const root = source.length / 4 <= limits.elements ? quickTree(source, limits.depth) : undefined;
+  if (root) return { root, nodes: [root] };
   const builder = new TreeBuilder(limits.elements);
   readXml(source, builder, limits.depth);
   return builder.document();

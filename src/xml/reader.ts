@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { SaxesParser, type SaxesTagNS } from "saxes";
 import { GuildhallError } from "../errors.js";
+import { isRecognised, NO_DECLARATIONS, readQuickly, type Recogniser, XMLNS } from "./quick-reader.js";
 import type { XmlAttribute, XmlElement, XmlLeaf } from "./tree.js";
 
 /** Receives a document in order. Elements know their parent; only the handler gives them children. */
@@ -10,12 +11,10 @@ export interface XmlHandler {
   leaf(node: XmlLeaf, parent: XmlElement | undefined): void;
 }
 
-const XMLNS = "http://www.w3.org/2000/xmlns/";
 const MAX_ATTRIBUTES = 1024;
 const MAX_DECLARATIONS = 512;
 const MAX_NAMESPACE_LENGTH = 1024;
 const SLICE_LENGTH = 64 * 1024;
-const NO_DECLARATIONS: ReadonlyMap<string, string> = new Map();
 
 type Options = { xmlns: true; defaultXMLVersion: "1.0"; forceXMLVersion: true };
 
@@ -108,12 +107,43 @@ class Pass extends SaxesParser<Options> {
   }
 }
 
-export function readXml(source: string, handler: XmlHandler, maxDepth: number): void {
+/** By saxes alone. */
+export function readStrictly(source: string, handler: XmlHandler, maxDepth: number): void {
   new Pass(source, handler, maxDepth).write(source).close();
 }
 
+/** The tree of a small and plain document. */
+export function quickTree(source: string, maxDepth: number, recognise?: Recogniser): XmlElement | undefined {
+  return source.length <= SLICE_LENGTH ? readQuickly(source, maxDepth, recognise) : undefined;
+}
+
+/** Takes a tree apart into the events that saxes would have sent. The content of what was recognised is left out. */
+function replay(element: XmlElement, handler: XmlHandler, depth: number): void {
+  const content = isRecognised(element) ? [] : element.children;
+  if (content.length > 0) (element as { children: unknown }).children = [];
+  handler.open(element, depth);
+  for (const node of content) {
+    if (node.kind === "element") replay(node, handler, depth + 1);
+    else handler.leaf(node, element);
+  }
+  handler.close(element, depth);
+}
+
+export function readXml(source: string, handler: XmlHandler, maxDepth: number): void {
+  const root = quickTree(source, maxDepth);
+  if (root) replay(root, handler, 1);
+  else readStrictly(source, handler, maxDepth);
+}
+
 /** As `readXml`, but lets other work run while it reads a large document. */
-export async function readXmlInTurns(source: string, handler: XmlHandler, maxDepth: number): Promise<void> {
+export async function readXmlInTurns(
+  source: string,
+  handler: XmlHandler,
+  maxDepth: number,
+  recognise?: Recogniser,
+): Promise<void> {
+  const root = quickTree(source, maxDepth, recognise);
+  if (root) return replay(root, handler, 1);
   const pass = new Pass(source, handler, maxDepth);
   for (let at = 0; at < source.length; at += SLICE_LENGTH) {
     if (at > 0) await nextTurn();

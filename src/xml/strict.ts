@@ -1,5 +1,5 @@
 import { type FaultCode, GuildhallError } from "../errors.js";
-import { attribute, childrenNamed, type XmlElement } from "./tree.js";
+import { attribute, is, type XmlElement } from "./tree.js";
 
 export interface StrictReader {
   readonly optional: (parent: XmlElement, uri: string, local: string) => XmlElement | undefined;
@@ -13,8 +13,12 @@ export function strictReader(code: FaultCode): StrictReader {
   const refuse: StrictReader["refuse"] = (element, message) =>
     new GuildhallError(code, message, { line: element.line });
   const optional: StrictReader["optional"] = (parent, uri, local) => {
-    const [first, second] = childrenNamed(parent, uri, local);
-    if (second) throw refuse(second, `${parent.local} has more than one ${local}.`);
+    let first: XmlElement | undefined;
+    for (const node of parent.children) {
+      if (node.kind !== "element" || !is(node, uri, local)) continue;
+      if (first) throw refuse(node, `${parent.local} has more than one ${local}.`);
+      first = node;
+    }
     return first;
   };
   return {

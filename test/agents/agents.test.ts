@@ -246,8 +246,8 @@ describe("the agents", () => {
 
     it("let stalled uploads take every connection, or hold one past the time-out", async () => {
       await register({ timeoutSeconds: 3 });
-      const start = `--b\r\nContent-Type: text/xml\r\n\r\n${envelope(t.bo())}\r\n--b\r\n\r\n${"x".repeat(1_200_000)}`;
-      const uploads = Array.from({ length: MAX_UPLOADS + 1 }, async () => {
+      const uploads = Array.from({ length: MAX_UPLOADS + 1 }, async (_, at) => {
+        const start = `--b\r\nContent-Type: text/xml\r\n\r\n${envelope(at % 2 ? t.ada() : t.bo())}\r\n--b\r\n\r\n${"x".repeat(1_200_000)}`;
         const request = http.request(`${t.audience}/services/search`, {
           method: "POST",
           agent: false,

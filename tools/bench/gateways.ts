@@ -16,7 +16,9 @@ const JVM_WARM_UP_SECONDS = 30;
 async function startPeers(provider: Program): Promise<Record<string, Program>> {
   const certificate = path.join(SCRATCH, "issuer.pem");
   fs.writeFileSync(certificate, issuerKey.certificate);
-  const [node, java] = ["node-gateway.js", "JvmGateway.java"].map((name) => path.join(import.meta.dirname, "peers", name));
+  const [node, java] = ["node-gateway.js", "JvmGateway.java"].map((name) =>
+    path.join(import.meta.dirname, "peers", name),
+  );
   const flags = ["-Dsun.net.httpserver.nodelay=true", "-Dhttp.maxConnections=64"];
   return {
     [JVM]: await start("java", (port) => [...flags, java, port, certificate, provider.url]),
@@ -46,7 +48,9 @@ async function checkRefusals(gateways: Record<string, Program>, { path, body }: 
 }
 
 async function checkAudited(guildhall: Guildhall, answered: number): Promise<void> {
-  const [{ count }] = await guildhall.sql("SELECT count(*) FROM audit_record WHERE kind = 'call' AND outcome = 'permit'");
+  const [{ count }] = await guildhall.sql(
+    "SELECT count(*) FROM audit_record WHERE kind = 'call' AND outcome = 'permit'",
+  );
   if (Number(count) < answered) throw new Error(`${answered} calls were answered, and only ${count} audited.`);
 }
 
@@ -78,13 +82,19 @@ export async function compareGateways(provider: Program, { rounds, seconds, quic
         [rate, answered] = [ours.perSecond, answered + ours.calls];
       }
       for (const [gateway, own] of runs) results.push({ kind, concurrency, gateway, ...typical(own) });
-      progress(`${kind}, ${concurrency}: ${results.slice(-4).map((run) => `${run.gateway} ${Math.round(run.perSecond)}`).join(", ")}`);
+      progress(
+        `${kind}, ${concurrency}: ${results
+          .slice(-4)
+          .map((run) => `${run.gateway} ${Math.round(run.perSecond)}`)
+          .join(", ")}`,
+      );
     }
   }
   await checkAudited(guildhall, answered);
   await Promise.all(Object.values(gateways).map((gateway) => gateway.stop()));
 
-  const busiest = (kind: string): typeof results => results.filter((run) => run.kind === kind && run.concurrency === 50);
+  const busiest = (kind: string): typeof results =>
+    results.filter((run) => run.kind === kind && run.concurrency === 50);
   const of = (kind: string, name: string): Run => busiest(kind).find(({ gateway }) => gateway === name) as Run;
   const ratio = (kind: string, peer: string): number => of(kind, OURS).perSecond / of(kind, peer).perSecond;
   return {
@@ -96,18 +106,35 @@ export async function compareGateways(provider: Program, { rounds, seconds, quic
     details: [
       table(
         ["Calls", "At once", "Gateway", "Calls/s", "Median ms", "99% ms", "Memory MB"],
-        results.map((run) => [run.kind, run.concurrency, run.gateway, run.perSecond, run.medianMs, run.p99Ms, run.memoryMb]),
+        results.map((run) => [
+          run.kind,
+          run.concurrency,
+          run.gateway,
+          run.perSecond,
+          run.medianMs,
+          run.p99Ms,
+          run.memoryMb,
+        ]),
       ),
       table(
         ["CPU for one call, at 50 concurrent", "Guildhall µs", "PostgreSQL µs", "JVM gateway µs"],
-        Object.keys(makers).map((kind) => [kind, of(kind, OURS).cpuMicros, of(kind, OURS).databaseMicros, of(kind, JVM).cpuMicros]),
+        Object.keys(makers).map((kind) => [
+          kind,
+          of(kind, OURS).cpuMicros,
+          of(kind, OURS).databaseMicros,
+          of(kind, JVM).cpuMicros,
+        ]),
       ),
     ].join("\n\n"),
     chart: barChart(
       "Calls per second, 50 at once",
       Object.keys(makers).map((title) => ({
         title,
-        bars: busiest(title).map(({ gateway, perSecond }) => ({ label: gateway, value: perSecond, ours: gateway === OURS })),
+        bars: busiest(title).map(({ gateway, perSecond }) => ({
+          label: gateway,
+          value: perSecond,
+          ours: gateway === OURS,
+        })),
       })),
     ),
   };

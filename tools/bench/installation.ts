@@ -41,14 +41,29 @@ export function startProvider(): Promise<Program> {
 export async function startGuildhall(provider: Program, { members = 100, services = 1 } = {}): Promise<Guildhall> {
   const data = fs.mkdtempSync(path.join(SCRATCH, "data-"));
   const profile = process.env.BENCH_PROFILE ? ["--cpu-prof", `--cpu-prof-dir=${process.env.BENCH_PROFILE}`] : [];
-  const program = await start(process.execPath, (port) => [...profile, MAIN, "serve", "--data", data, "--port", port]);
+  const program = await start(process.execPath, (port) => [
+    ...profile,
+    MAIN,
+    "serve",
+    "--data",
+    data,
+    "--port",
+    port,
+    "--log-level",
+    "warn",
+  ]);
   const operator = new GuildhallClient({ server: program.url, token: (await readCard(data))?.token });
   const names = Array.from({ length: services }, (_, number) => `search${number}`);
   await operator.invoke("AttachPolicy", { at: "/", document: POLICIES.installation });
   await operator.invoke("ApplyVo", {
     vo: VO,
     issuers: [{ entityId: ISSUER, certificates: [issuerKey.certificate], scopes: ["north.example"] }],
-    roles: [{ name: "barred" }, { name: "guest" }, { name: "external" }, { name: "researcher", inherits: ["external"] }],
+    roles: [
+      { name: "barred" },
+      { name: "guest" },
+      { name: "external" },
+      { name: "researcher", inherits: ["external"] },
+    ],
     members: Array.from({ length: members }, (_, at) => ({ id: memberId(at), issuer: ISSUER, roles: ["researcher"] })),
     services: names.map((name) => ({ name, provider: "library", endpoint: `${provider.url}/${name}` })),
     policies: [

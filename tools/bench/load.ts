@@ -40,12 +40,21 @@ export async function drive(target: Program, load: Load, concurrency: number, se
   const used = (): number[] => [cpuSeconds(target.pid), cpuSeconds(target.pid, true)];
   const before = used();
   const { stdout } = await promisify(execFile)("wrk", [
-    ...["-t1", `-c${concurrency}`, `-d${seconds}s`, "--timeout", "30s", "-s", path.join(import.meta.dirname, "load.lua")],
+    ...[
+      "-t1",
+      `-c${concurrency}`,
+      `-d${seconds}s`,
+      "--timeout",
+      "30s",
+      "-s",
+      path.join(import.meta.dirname, "load.lua"),
+    ],
     ...[target.url, "--", load.file, load.once ? "once" : "cycle", String(reserveFor(concurrency)), RIGHT_ANSWER],
   ]);
   const [, json, sample] = /^RESULT (\{.*?\}) (.*)/ms.exec(stdout) ?? [];
   const { calls, seconds: took, medianMs, p99Ms, wrong } = JSON.parse(json ?? "{}");
-  if (wrong !== 0 || !calls) throw new Error(`${wrong} wrong answers of ${calls} from ${target.url}: ${sample ?? stdout}`);
+  if (wrong !== 0 || !calls)
+    throw new Error(`${wrong} wrong answers of ${calls} from ${target.url}: ${sample ?? stdout}`);
   const [cpuMicros, databaseMicros] = used().map((now, at) => ((now - before[at]) * 1e6) / calls);
   return { calls, perSecond: calls / took, medianMs, p99Ms, memoryMb: residentMb(target), cpuMicros, databaseMicros };
 }

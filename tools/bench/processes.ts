@@ -60,7 +60,10 @@ export function cpuSeconds(pid: number, children = false): number {
       const below = fs.readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").split(" ").filter(Boolean).map(Number);
       return below.reduce((sum, each) => sum + cpuSeconds(each) + cpuSeconds(each, true), 0);
     }
-    const fields = fs.readFileSync(`/proc/${pid}/stat`, "utf8").replace(/^.*\) /, "").split(" ");
+    const fields = fs
+      .readFileSync(`/proc/${pid}/stat`, "utf8")
+      .replace(/^.*\) /, "")
+      .split(" ");
     // With the time of the children that have ended, so that a sum never falls.
     return fields.slice(11, 15).reduce((sum, ticks) => sum + Number(ticks), 0) / TICKS_PER_SECOND;
   } catch {

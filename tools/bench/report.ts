@@ -52,7 +52,10 @@ export function writeFigures(page: string, markdown: string): void {
   const text = fs.readFileSync(page, "utf8");
   fs.writeFileSync(
     page,
-    text.replace(/(<!-- figures -->).*(<!-- \/figures -->)/s, (_all, start, end) => `${start}\n\n${markdown}\n\n${end}`),
+    text.replace(
+      /(<!-- figures -->).*(<!-- \/figures -->)/s,
+      (_all, start, end) => `${start}\n\n${markdown}\n\n${end}`,
+    ),
   );
 }
 

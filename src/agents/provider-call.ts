@@ -1,0 +1,92 @@
+import type { IncomingHttpHeaders } from "node:http";
+import { Readable } from "node:stream";
+import type { Dispatcher } from "undici";
+
+export interface ProviderResponse {
+  readonly statusCode: number;
+  readonly headers: IncomingHttpHeaders;
+  /** A stream only if it is large. */
+  readonly body: Buffer | Readable;
+}
+
+const BUFFERED_BYTES = 2 ** 20;
+/** Up to the size of an envelope, a reply of unknown length is held, so that a broken one becomes a fault. */
+const bufferFor = (headers: IncomingHttpHeaders, envelopeBytes: number): number =>
+  headers["content-length"] ? BUFFERED_BYTES : envelopeBytes;
+
+/** Receives one answer from undici's lowest interface. Its `request` makes a stream of each, at twice the cost. */
+export class ProviderCall implements Dispatcher.DispatchHandler {
+  readonly response: Promise<ProviderResponse>;
+  statusCode = 0;
+  private resolve: (response: ProviderResponse) => void = () => {};
+  private reject: (error: Error) => void = () => {};
+  private headers: IncomingHttpHeaders = {};
+  private readonly chunks: Buffer[] = [];
+  private size = 0;
+  private stream: Readable | undefined;
+  private controller: Dispatcher.DispatchController | undefined;
+  private abortedBy: Error | undefined;
+
+  /** `onEnd` hears when the connection is free again. */
+  constructor(
+    private readonly envelopeBytes: number,
+    private readonly onEnd: () => void,
+  ) {
+    this.response = new Promise((resolve, reject) => {
+      this.resolve = resolve;
+      this.reject = reject;
+    });
+  }
+
+  abort(reason: Error): void {
+    this.abortedBy ??= reason;
+    this.reject(reason);
+    this.stream?.destroy(reason);
+    this.controller?.abort(reason);
+  }
+
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    this.controller = controller;
+    if (this.abortedBy) controller.abort(this.abortedBy);
+  }
+
+  onResponseStart(_controller: Dispatcher.DispatchController, statusCode: number, headers: IncomingHttpHeaders): void {
+    this.statusCode = statusCode;
+    this.headers = headers;
+  }
+
+  onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
+    if (this.stream) return void (this.stream.push(chunk) || controller.pause());
+    this.chunks.push(chunk);
+    if ((this.size += chunk.length) > bufferFor(this.headers, this.envelopeBytes)) this.startStream(controller);
+  }
+
+  onResponseEnd(): void {
+    const { statusCode, headers, chunks, stream } = this;
+    this.controller = undefined;
+    this.onEnd();
+    if (stream) stream.push(null);
+    else
+      this.resolve({ statusCode, headers, body: chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks) });
+  }
+
+  onResponseError(_controller: Dispatcher.DispatchController, error: Error): void {
+    this.controller = undefined;
+    this.onEnd();
+    this.abort(error);
+  }
+
+  private startStream(controller: Dispatcher.DispatchController): void {
+    const stream = (this.stream = new Readable({
+      read: () => controller.resume(),
+      destroy: (error, done) => {
+        this.controller?.abort(error ?? new Error("The answer is no longer wanted"));
+        done(error);
+      },
+    }));
+    // Whoever reads it later finds the error on the stream.
+    stream.on("error", () => {});
+    for (const chunk of this.chunks.splice(0)) stream.push(chunk);
+    this.resolve({ statusCode: this.statusCode, headers: this.headers, body: stream });
+  }
+}
