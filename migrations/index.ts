@@ -4,6 +4,7 @@ import { Joining1797735000000 } from "./1797735000000-joining.js";
 import { Subscriptions1797735000001 } from "./1797735000001-subscriptions.js";
 import { Feeds1797735000007 } from "./1797735000007-feeds.js";
 import { ListIndexes1797740000000 } from "./1797740000000-list-indexes.js";
+import { Retention1797740000020 } from "./1797740000020-retention.js";
 
 /** In order. A released migration is never edited. */
 export const MIGRATIONS = [
@@ -13,4 +14,5 @@ export const MIGRATIONS = [
   Subscriptions1797735000001,
   Feeds1797735000007,
   ListIndexes1797740000000,
+  Retention1797740000020,
 ];

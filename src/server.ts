@@ -7,6 +7,7 @@ import { Site } from "./contracts/site.js";
 import { messageOf, SetupError, systemCode } from "./errors.js";
 import { createApp } from "./http/app.js";
 import { Metrics } from "./http/metrics.js";
+import { nodeMetrics } from "./http/node-metrics.js";
 import type { Limits } from "./limits.js";
 import { ALLOWED_ENDPOINTS } from "./manager/allow-list.js";
 import { CallerRate } from "./manager/caller-rate.js";
@@ -99,7 +100,7 @@ export class Server {
   private constructor(
     private readonly config: ServerConfig,
     private readonly installation: Installation,
-    private readonly metrics: Metrics,
+    readonly metrics: Metrics,
     private readonly logger: Logger,
   ) {}
 
@@ -122,7 +123,10 @@ export class Server {
         accountFor: (entry: DirectoryEntry) => directoryAccount(installation, entry),
       };
       const a4c = await openA4C({ database, box, site, limits, courier, directory });
-      const metrics = new Metrics(config.worker);
+      const metrics = new Metrics(
+        database,
+        nodeMetrics(database, box, { workers: settings.workers, certificate: exposure.tls?.cert }),
+      );
       const decider = new Decider(database, a4c.audit, metrics.observe);
       const tokenLifetimeMs = settings.tokenLifetime * 1000;
       const jobs = await Jobs.open(config.databaseUrl, database, QUEUES, (message) => logger.warn(message));
@@ -176,7 +180,7 @@ export class Server {
   }
 
   chores(): ReturnType<typeof chores> {
-    return chores(this.installation, (message) => this.logger.warn(message));
+    return chores(this.installation, (message) => this.logger.warn(message), this.config.settings.auditRetention);
   }
 
   /** Lets the calls under way finish first. */

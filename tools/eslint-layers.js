@@ -17,7 +17,7 @@ const LAYERS = [
   ["settings"],
   ["http"],
   ["server"],
-  ["serve"],
+  ["serve", "maintenance"],
   ["client"],
   ["demo"],
   ["cli"],

@@ -10,10 +10,15 @@ import {
   isSigned,
   linkHash,
 } from "./audit-chain.js";
+import { isOurCut, readCuts } from "./audit-cut.js";
 import type { StoredAuditRow } from "./audit-search.js";
 
 const ROWS_PER_READ = 2000;
 const MAX_PROBLEMS = 100;
+
+export function toChained(row: StoredAuditRow): AuditRow {
+  return { ...row, sequence: Number(row.sequence), time: row.time.toISOString() };
+}
 
 async function* rowsInOrder(db: Db, voId: string | undefined): AsyncGenerator<AuditRow> {
   let after = [voId ?? INSTALLATION, "0"];
@@ -23,14 +28,14 @@ async function* rowsInOrder(db: Db, voId: string | undefined): AsyncGenerator<Au
        ORDER BY vo_id, position LIMIT ${ROWS_PER_READ}`,
       [...after, voId ?? null],
     );
-    for (const row of rows) yield { ...row, sequence: Number(row.sequence), time: row.time.toISOString() };
+    for (const row of rows) yield toChained(row);
     const last = rows.at(-1);
     if (!last) return;
     after = [last.vo_id, last.position];
   }
 }
 
-function problemOf(row: AuditRow, head: ChainHead, key: KeyObject): string | undefined {
+export function problemOf(row: AuditRow, head: ChainHead, key: KeyObject): string | undefined {
   if (row.sequence !== head.sequence + 1) return `Records are missing, repeated or out of order before ${row.id}.`;
   const intact = hasTrueFacts(row, key) && row.hash === linkHash(head.hash, row);
   return intact ? undefined : `The record ${row.id} was altered.`;
@@ -42,6 +47,13 @@ export async function verifyAudit(db: Db, key: KeyObject, voId: string | undefin
   const heads = new Map<string, ChainHead>();
   const problems: string[] = [];
   let records = 0;
+  let prunedBefore: Date | undefined;
+  for (const cut of await readCuts(db, voId)) {
+    if (isOurCut(cut, key)) {
+      heads.set(chainOf(cut), cut);
+      if (!prunedBefore || cut.before > prunedBefore) prunedBefore = cut.before;
+    } else problems.push(`The cut at the start of the chain ${chainOf(cut)} is not signed by us.`);
+  }
   for await (const row of rowsInOrder(db, voId)) {
     const problem = problemOf(row, heads.get(chainOf(row)) ?? emptyChain(row.vo_id, row.writer), key);
     if (problem && problems.length < MAX_PROBLEMS) problems.push(problem);
@@ -64,6 +76,7 @@ export async function verifyAudit(db: Db, key: KeyObject, voId: string | undefin
   return {
     intact: problems.length === 0,
     records,
+    prunedBefore,
     chains: checkpoints.map(({ vo_id, writer, sequence, hash }) => ({ vo: vo_id, writer, records: sequence, hash })),
     problems: problems.slice(0, MAX_PROBLEMS),
   };

@@ -7,6 +7,7 @@ import { addFeedCommands } from "./commands/feeds.js";
 import { addIssuerCommands, addTrustCommands } from "./commands/issuers.js";
 import { addKeyCommands } from "./commands/keys.js";
 import { addLoginCommands } from "./commands/login.js";
+import { addMaintenanceCommands } from "./commands/maintenance.js";
 import { addMemberFileCommands } from "./commands/member-files.js";
 import { addMemberCommands } from "./commands/members.js";
 import { addOperativeCommands } from "./commands/operative.js";
@@ -23,7 +24,7 @@ import { withExamples } from "./connection.js";
 import { EXIT_HELP } from "./exit.js";
 
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
-  "Run:": [addServeCommands],
+  "Run:": [addServeCommands, addMaintenanceCommands],
   "Call:": [addLoginCommands, addTokenCommands, addCallCommands],
   "Manage:": [
     addVoCommands,

@@ -12,6 +12,7 @@ import { POLICY_OPERATIONS as policy } from "./policy.js";
 import { SUBSCRIPTION_OPERATIONS } from "./subscriptions.js";
 import * as types from "./types.js";
 import { Id, Label, Name, PolicyNode, Reason, Status, Uri } from "./types.js";
+import { UPKEEP_OPERATIONS } from "./upkeep.js";
 
 const vo = Name;
 /** Without a VO, an operation concerns the installation, and is the operator's. */
@@ -189,6 +190,7 @@ const ACCOUNT = { identities: optional(types.Identities), ...types.PROFILE, oper
 const AUDIT_SCOPE = { vo: voOrInstallation, deletedVo: optional(Label) };
 
 const a4c = {
+  ...UPKEEP_OPERATIONS,
   CreateAccount: change(
     "operator",
     "Creates a local account. Its identity is its user name, unless others are given.",

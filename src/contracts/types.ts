@@ -331,6 +331,7 @@ export type AuditRecord = Infer<typeof AuditRecord>;
 export const AuditVerdict = complex("AuditVerdict", {
   intact: boolean,
   records: integer(),
+  prunedBefore: optional(dateTime),
   chains: list("chain", complex("AuditChain", { vo: string, writer: string, records: integer(), hash: string })),
   problems: list("problem", string),
 });

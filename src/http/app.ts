@@ -74,9 +74,7 @@ export function createApp({ installation, userAgent, metrics, exposure, logger }
     await installation.database.calls.query("SELECT 1");
     return "ready\n";
   });
-  app.get("/metrics", async (_request, reply) =>
-    reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
-  );
+  app.get("/metrics", async (_request, reply) => reply.type(metrics.registry.contentType).send(await metrics.text()));
   const addresses = new AddressLimits(installation.limits);
   void app.register((scope, _options, done) => {
     leaveBodiesUnread(scope);

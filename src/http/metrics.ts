@@ -1,9 +1,43 @@
-import { collectDefaultMetrics, Counter, Histogram, Registry } from "prom-client";
+import {
+  AggregatorRegistry,
+  collectDefaultMetrics,
+  Counter,
+  Gauge,
+  Histogram,
+  type MetricObjectWithValues,
+  type MetricValue,
+  Registry,
+} from "prom-client";
 import type { AuditEntry } from "../a4c/audit-chain.js";
+import type { Database } from "../store/database.js";
+import { poolUse } from "../store/pool-use.js";
+
+/** The metrics of one process, as plain data. */
+export type Sample = MetricObjectWithValues<MetricValue<string>>[];
+
+/** The samples of a node's processes, by the value of their label `worker`. */
+export type Samples = Record<string, Sample>;
+
+// Not summed over workers: when one is replaced a sum would fall, and Prometheus would take that for a reset of all.
+function merged(samples: Samples): Registry {
+  return AggregatorRegistry.aggregate(
+    Object.entries(samples).map(([worker, sample]) =>
+      sample.map((metric) => ({
+        ...metric,
+        aggregator: "first",
+        values: metric.values.map((value) => ({ ...value, labels: { ...value.labels, worker } })),
+      })),
+    ),
+  );
+}
 
 /** No label names a VO or a person: anyone who can reach the server can read these. */
 export class Metrics {
+  /** Of this process. */
   readonly registry = new Registry();
+  /** Set in a worker, which answers for the whole node. */
+  gather: (() => Promise<Samples>) | undefined;
+  private rendering: Promise<string> | undefined;
 
   private readonly decisions = new Counter({
     name: "guildhall_decisions_total",
@@ -19,10 +53,38 @@ export class Metrics {
     registers: [this.registry],
   });
 
-  constructor(worker: number | undefined) {
-    if (worker !== undefined) this.registry.setDefaultLabels({ worker });
+  /** `ofNode` gives what is the same for all workers, as text. It is told how many of them answered. */
+  constructor(
+    database: Database,
+    private readonly ofNode: (workers: number) => Promise<string>,
+  ) {
     collectDefaultMetrics({ register: this.registry });
+    new Gauge({
+      name: "guildhall_database_pool",
+      help: "A pool's connections that are busy or idle, the most that it opens, and the statements waiting for one.",
+      labelNames: ["pool", "state"],
+      registers: [this.registry],
+      collect(): void {
+        for (const pool of ["calls", "management"] as const)
+          for (const [state, count] of Object.entries(poolUse(database[pool]))) this.set({ pool, state }, count);
+      },
+    });
   }
 
   readonly observe = ({ kind, outcome, code = "" }: AuditEntry): void => this.decisions.inc({ kind, outcome, code });
+
+  sample(): Promise<Sample> {
+    return this.registry.getMetricsAsJSON();
+  }
+
+  /** Requests that come together share one answer. */
+  text(): Promise<string> {
+    return (this.rendering ??= this.render().finally(() => (this.rendering = undefined)));
+  }
+
+  private async render(): Promise<string> {
+    const samples = await this.gather?.();
+    const workers = samples ? Object.keys(samples).filter((name) => name !== "primary").length : 1;
+    return `${await (samples ? merged(samples) : this.registry).metrics()}\n${await this.ofNode(workers)}`;
+  }
 }

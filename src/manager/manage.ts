@@ -17,6 +17,7 @@ import { type Decision, lockNameOf } from "./decision.js";
 import { delegationHandlers } from "./delegations.js";
 import { entitlementHandlers } from "./entitlements.js";
 import { exclusionHandlers } from "./exclusions.js";
+import { expiryHandlers } from "./expiries.js";
 import { explainHandlers } from "./explain.js";
 import { grantHandlers } from "./grants.js";
 import { groupHandlers } from "./groups.js";
@@ -74,6 +75,7 @@ export const HANDLERS: Handlers<OperationName> = {
   ...authorizeHandlers,
   ...accountHandlers,
   ...auditHandlers,
+  ...expiryHandlers,
   ...feedHandlers,
   ...subscriptionHandlers,
 };

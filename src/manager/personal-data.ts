@@ -1,5 +1,6 @@
 import { ERASED, eraseFromAudit } from "../a4c/audit-erasure.js";
 import { hasManaged, recordsAbout } from "../a4c/audit-search.js";
+import { PastManagers } from "../a4c/past-managers.js";
 import { OPERATIONS } from "../contracts/index.js";
 import type { PersonalData } from "../contracts/joining.js";
 import type { Paging } from "../contracts/operation.js";
@@ -23,7 +24,7 @@ import { namedIdentity, type Person, personOf } from "./persons.js";
 import { VOS } from "./vo.js";
 
 /** What any member may read, and the changes that people make only to themselves. */
-const OWN_AFFAIRS = [
+export const OWN_AFFAIRS = [
   ...Object.entries(OPERATIONS).flatMap(([name, { effect, permission }]) =>
     effect === "read" && ["member", "authenticated"].includes(permission) ? name : [],
   ),
@@ -66,12 +67,16 @@ async function dataOf(context: ReadContext, identity: Identity, paging: Paging, 
 
 /** Otherwise a manager could wipe out who did what, their own traces included. */
 async function requireMayErase(context: ChangeContext, { identities }: Person): Promise<void> {
-  const { db, vo, caller } = context;
+  const { db, box, vo, caller } = context;
   if (identities.some(({ issuer }) => issuer === SERVICE_ISSUER)) throw denied("A service has no personal data.");
   if (caller.operator) return;
   const isThem = (other: Identity): boolean => identities.some((each) => sameIdentity(each, other));
   for (const voId of await familyOf(context)) {
-    if (isThem(caller.identity) || (await hasManaged(db, voId, identities, OWN_AFFAIRS)))
+    // In this order, since retention may be moving them from the one to the other.
+    const managed =
+      (await hasManaged(db, voId, identities, OWN_AFFAIRS)) ||
+      (await new PastManagers(db, box, voId).includeAny(identities));
+    if (isThem(caller.identity) || managed)
       throw denied("Only the operator may erase you, or someone who has managed the VO.");
   }
   for (const { id } of identities) {
@@ -174,6 +179,7 @@ export const personalDataHandlers: Handlers<"ExportMemberData" | "ExportOwnData"
     let records = 0;
     for (const voId of family)
       records += await eraseFromAudit(db, a4c.auditKey, voId, identities, context.caller.operator);
+    for (const voId of family) records += await new PastManagers(db, context.box, voId).forget(identities);
     if (rows.length + records === 0) throw notFound("record of", name.id, "id");
     decision.target = ERASED;
     log.removed("personal data", ERASED, `identities: ${identities.length}, audit records: ${records}`);

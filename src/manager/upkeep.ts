@@ -11,6 +11,7 @@ import { lockNameOf } from "./decision.js";
 import { originOf, storeCopy } from "./metadata.js";
 import { loadMetadata } from "./metadata-loader.js";
 import { sendNotices } from "./notices.js";
+import { retentionChore } from "./retention.js";
 import { VOS } from "./vo.js";
 
 const RETRY_MINUTES = 10;
@@ -61,6 +62,7 @@ async function refreshDue(
 export function chores(
   installation: Installation,
   warn: (message: string) => void,
+  retentionDays: number | undefined,
 ): Record<string, () => Promise<void>> {
   const db = installation.database.management;
   return {
@@ -70,5 +72,6 @@ export function chores(
     "Sending notices to members": () => sendNotices(installation),
     "Refreshing the operator's metadata": () => refreshDue(installation, true, warn),
     "Refreshing managers' metadata": () => refreshDue(installation, false, warn),
+    ...(retentionDays && { "Dropping old audit records": retentionChore(installation, retentionDays, warn) }),
   };
 }

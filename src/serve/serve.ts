@@ -13,6 +13,7 @@ import { DataFolder } from "../store/data-folder.js";
 import { EmbeddedPostgres } from "../store/embedded-postgres.js";
 import { freePort } from "../store/ports.js";
 import { secretIn } from "../store/private-file.js";
+import { relayMetrics } from "./metrics-relay.js";
 import { Workers } from "./workers.js";
 
 export interface RunningServer {
@@ -90,6 +91,7 @@ export async function serve(settings: Settings): Promise<RunningServer> {
 
     if (settings.workers === 1) await server.listen();
     else {
+      started.push(relayMetrics(server.metrics));
       const workers = new Workers(config, logger);
       started.push(() => workers.stop());
       await workers.start();

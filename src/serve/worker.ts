@@ -2,6 +2,8 @@
 import { once } from "node:events";
 import { messageOf } from "../errors.js";
 import { createLogger, Server, type ServerConfig } from "../server.js";
+import { shareMetrics } from "./metrics-relay.js";
+import { logWarnings } from "./warnings.js";
 import type { WorkerReport } from "./workers.js";
 
 const report = (message: WorkerReport): void => void process.send?.(message);
@@ -11,9 +13,11 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => {
 
 report({ state: "waiting" });
 const [config] = (await once(process, "message")) as [ServerConfig];
-const stop = once(process, "message");
+const stop = new Promise<void>((resolve) => process.on("message", (message) => message === "stop" && resolve()));
+logWarnings(config.settings);
 try {
   const server = await Server.open(config, createLogger(config.settings));
+  shareMetrics(server.metrics, config.worker);
   await server.listen();
   report({ state: "listening" });
   await stop;

@@ -39,6 +39,7 @@ export class Workers {
     const worker = cluster.fork().on("error", () => {});
     return new Promise((resolve, reject) => {
       worker.on("message", (report: WorkerReport) => {
+        if (!("state" in report)) return;
         if (report.state === "listening") resolve();
         else if (report.state === "failed") {
           reject(new SetupError(report.reason));

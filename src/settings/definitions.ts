@@ -133,6 +133,7 @@ export const SETTINGS = {
     "How often a node looks for metadata that is due, and clears what has expired.",
     30,
   ),
+  auditRetention: setting(whole(1, 36_500, "DAYS"), "How long audit records are kept. Without it, for ever."),
   logLevel: setting(logLevel, "The least severe messages that are logged.", "info"),
   tokenLifetime: setting(seconds(1, 604_800), "How long the A4C's tokens last.", 28_800),
   clockSkew: setting(

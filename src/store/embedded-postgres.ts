@@ -41,6 +41,15 @@ function markOf(cluster: string): string {
   return `--cluster_name=guildhall-${dev}-${ino}`;
 }
 
+/** The URL of the PostgreSQL that runs in a data folder now, if one does. */
+export function runningPostgres(folder: string): string | undefined {
+  const cluster = path.join(folder, "postgres", "data");
+  const [pid, , , port] = readIfPresent(path.join(cluster, "postmaster.pid"))?.split("\n") ?? [];
+  if (!port || !worksIn(Number(pid), cluster)) return undefined;
+  const password = fs.readFileSync(path.join(folder, "postgres.password"), "utf8").trim();
+  return `postgres://${USER}:${password}@127.0.0.1:${port}/postgres`;
+}
+
 /** The default database: a real PostgreSQL in the data folder, which the caller must hold. */
 export class EmbeddedPostgres {
   private readonly runtime: PostgresRuntime;

@@ -143,6 +143,8 @@ function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] }
     ListBans: ["provider", { vo, provider: "library" }],
     ListAuditRecords: ["manager", { vo }],
     VerifyAudit: ["manager", { vo }],
+    PruneAudit: ["operator", { vo, before: past }],
+    ListExpiringCertificates: ["operator", { vo }],
     CreateVo: ["operator", { vo }],
     ListVos: ["operator", {}],
     AllowEndpoint: ["operator", { vo, url: "https://books.example/" }],

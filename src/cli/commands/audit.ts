@@ -41,8 +41,28 @@ async function listRecords(options: Filter): Promise<void> {
   if (next) note(`There are more. Go on with --after ${next}`);
 }
 
+async function prune(options: ConnectionOptions & Input<"PruneAudit">): Promise<void> {
+  const { vo, deletedVo, before, dryRun = false } = options;
+  const warnings = new Set<string>();
+  let records = 0;
+  for (let more = true; more;) {
+    // A client for each round, since the operator's token is renewed while a long run goes on.
+    const round = await invoke(options, "PruneAudit", { vo, deletedVo, before, dryRun });
+    records += round.records;
+    for (const warning of round.warnings) warnings.add(warning);
+    more = round.more;
+  }
+  show(
+    options,
+    { records, before, dryRun, warnings: [...warnings] },
+    () => `${dryRun ? "Would drop up to" : "Dropped"} ${records} records from before ${before.toISOString()}.`,
+  );
+  if (!options.json) for (const warning of warnings) note(`warning: ${warning}`);
+  if (warnings.size > 0) process.exitCode = EXIT.failed;
+}
+
 export function addAuditCommands(program: Command): void {
-  const audit = program.command("audit").description("read and verify the audit trail");
+  const audit = program.command("audit").description("read, verify and prune the audit trail");
   const command = (usage: string, description: string, example: string, without: string): Command =>
     remote(audit, usage, description, example)
       .option("--vo <vo>", `the VO; without one, ${without}`)
@@ -73,11 +93,21 @@ export function addAuditCommands(program: Command): void {
     "all records",
   ).action(async (options: Filter) => {
     const verdict = await invoke(options, "VerifyAudit", { vo: options.vo, deletedVo: options.deletedVo });
-    show(options, verdict, ({ intact, records, chains, problems }) =>
+    show(options, verdict, ({ intact, records, chains, problems, prunedBefore }) =>
       intact
-        ? `Intact: ${records} records in ${chains.length} chains.`
+        ? `Intact: ${records} records in ${chains.length} chains.${prunedBefore ? ` Records from before ${prunedBefore.toISOString()} were pruned.` : ""}`
         : ["The audit trail was tampered with.", ...problems].join("\n"),
     );
     if (!verdict.intact) process.exitCode = EXIT.failed;
   });
+
+  command(
+    "prune",
+    "drop old records for good, and leave the rest verifiable",
+    "audit prune --before 2026-01-01 --dry-run --data ./data",
+    "all records",
+  )
+    .requiredOption("--before <time>", "drop the records from before this time", time)
+    .option("--dry-run", "only count them")
+    .action(prune);
 }
