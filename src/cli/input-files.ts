@@ -6,7 +6,13 @@ import { Transport } from "../client/transport.js";
 import { GuildhallError, SetupError } from "../errors.js";
 import { unwrapXml } from "../saml/extract-token.js";
 import { readBytes, readText } from "../settings/files.js";
-import { findImport, importsOf, readWsdlOperations, type WsdlDocument } from "../soap/provider-wsdl.js";
+import {
+  findImport,
+  importsOf,
+  MAX_WSDL_DOCUMENTS,
+  readWsdlOperations,
+  type WsdlDocument,
+} from "../soap/provider-wsdl.js";
 import { versionOfNamespace } from "../soap/version.js";
 import { readCertificates } from "../x509/certificate.js";
 import { readCrls } from "../x509/crl.js";
@@ -16,7 +22,6 @@ import { childrenNamed, elementsOf } from "../xml/tree.js";
 import { standalone } from "../xml/write.js";
 import { askPassword } from "./password.js";
 
-const MAX_WSDL_DOCUMENTS = 200;
 const MAX_SENT_METADATA = 4 * 2 ** 20;
 
 /** Runs `work`, and reports a refusal from it as a mistake in `file`. */

@@ -95,6 +95,8 @@ export function compileFilter(text: string): Matcher {
       /"(?:[^"\\]|\\.)*"/g,
       (literal) => `"${texts.push(JSON.parse(literal) as string) - 1}"`,
     );
+    // On line breaks after an open one, the library's pattern takes exponential time.
+    if (outline.replace(/"\d+"/g, "").includes('"')) throw new Error("A quotation mark is not closed.");
     if ((outline.match(/\b(and|or|not)\b|[([]/gi) ?? []).length > MAX_TERMS)
       throw new Error(`It has more than ${MAX_TERMS} logical operators and brackets.`);
     // The library would let `a[b eq 1].c eq 2` match two different values of a.

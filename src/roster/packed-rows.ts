@@ -13,14 +13,20 @@ const MAX_BYTES = 64 * 2 ** 20;
 const MAX_ROW_BYTES = 2 ** 20;
 const BYTES_PER_TURN = 2 ** 17;
 
+// z.array would report each of half a million wrong items.
+const Names = z.custom<string[]>(
+  (value) => Array.isArray(value) && value.every((name) => typeof name === "string"),
+  "must be a list of texts",
+);
+
 const Row: z.ZodType<RosterRow> = z.strictObject({
   line: z.int32().positive(),
   id: z.string(),
   issuer: z.string().optional(),
   name: z.string().optional(),
   email: z.string().optional(),
-  roles: z.array(z.string()).optional(),
-  groups: z.array(z.string()).optional(),
+  roles: Names.optional(),
+  groups: Names.optional(),
   expires: z.string().nullish(),
   suspended: z.literal(true).optional(),
 });

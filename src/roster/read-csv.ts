@@ -48,14 +48,13 @@ function recordsBelow(text: string, header: Header, problems: RowProblem[]): Csv
   return records;
 }
 
-function checkShape({ cells }: CsvRecord, { titles }: Header, isCutOff: boolean): void {
-  const named = titles.findLastIndex((title) => title.trim()) + 1;
+function checkShape({ cells }: CsvRecord, named: number, isCutOff: boolean): void {
   const counts = `The header has ${named} cells and this row has ${cells.length}.`;
   if (cells.slice(named).some((cell) => cell.trim())) {
     throw mistake(`${counts} Put quotation marks around a value that holds the separator.`);
   }
   // Some programs leave out the empty cells at a row's end. A lone cell is more likely a note, or has another separator.
-  const isNote = cells.length === 1 && !/^[^\s,;|]+@[^\s,;|]+$/.test(cells[0]?.trim() ?? "");
+  const isNote = cells.length === 1 && !/^(?=[^\s,;|]+$).+@./.test(cells[0]?.trim() ?? "");
   if (cells.length < named && (isNote || isCutOff)) throw mistake(`${counts} Complete or remove it.`);
 }
 
@@ -98,6 +97,7 @@ export function readCsv(text: string, header: Header, { idFrom, dateOrder }: Ros
   };
   const comments: number[] = [];
   const unknownStatus: number[] = [];
+  const named = header.titles.findLastIndex((title) => title.trim()) + 1;
   const records = recordsBelow(text, header, problems);
   for (const record of records) {
     const { line, cells } = record;
@@ -114,7 +114,7 @@ export function readCsv(text: string, header: Header, { idFrom, dateOrder }: Ros
       return place === undefined ? undefined : readCell(cells[place] ?? "");
     };
     const row = noting(problems, line, () => {
-      checkShape(record, header, record === records.at(-1) && !text.endsWith("\n"));
+      checkShape(record, named, record === records.at(-1) && !text.endsWith("\n"));
       for (const [column, place] of places) checkCell(column, cells[place]?.trim() ?? "");
       return rowOf(line, cell);
     });

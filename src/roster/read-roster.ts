@@ -10,7 +10,7 @@ import { rosterText } from "./text.js";
 function formatOf(text: string): Format {
   const first = /^[^\s#].*/m.exec(text)?.[0].slice(0, 4096) ?? "";
   if (/^(dn *:|version *: *1\s*$)/i.test(first)) return "ldif";
-  const entry = /^[^\S\n]*([^\s#].*)/m.exec(text)?.[1]?.slice(0, 4096);
+  const entry = /^[^\S\n\u2028\u2029]*([^\s#].*)/m.exec(text)?.[1]?.slice(0, 4096);
   return entry === undefined || /^(["“]?\/|"\w+ ?=[^"]+"\s+[\w.])/.test(entry) ? "gridmap" : "csv";
 }
 

@@ -23,7 +23,11 @@ function nameOf(subject: XmlElement): NameId | undefined {
 function confirmationsOf(subject: XmlElement): Confirmation[] {
   const confirmation = optional(subject, SAML1, "SubjectConfirmation");
   const methods = confirmation ? childrenNamed(confirmation, SAML1, "ConfirmationMethod") : [];
-  return methods.map((method) => ({ method: confirmationMethod(plainText(method)), keys: keyHintsIn(confirmation) }));
+  const keys = methods.length > 0 ? keyHintsIn(confirmation) : [];
+  return [...new Set(methods.map((method) => confirmationMethod(plainText(method))))].map((method) => ({
+    method,
+    keys,
+  }));
 }
 
 /** Shibboleth puts a whole URI in the name. AD FS splits a claim's URI at its last slash. */
@@ -43,6 +47,7 @@ export function readSaml1(element: XmlElement): Assertion {
     throw refuse(element, "The token's statements are about different subjects.");
   }
   const confirmed = subjects.map(confirmationsOf).filter((each) => each.length > 0);
+  const allowed = confirmed.map((each) => new Set(each.map(({ method }) => method)));
   const conditions = optional(element, SAML1, "Conditions");
   const all = (name: string): XmlElement[] => (conditions ? childrenNamed(conditions, SAML1, name) : []);
   const [statement] = childrenNamed(element, SAML1, "AuthenticationStatement");
@@ -53,9 +58,7 @@ export function readSaml1(element: XmlElement): Assertion {
     issueInstant: requiredTime(element, "IssueInstant"),
     subject: names[0],
     // A way that one statement allows and another does not would let the weaker stand for both.
-    confirmations: (confirmed[0] ?? []).filter(({ method }) =>
-      confirmed.every((each) => each.some((other) => other.method === method)),
-    ),
+    confirmations: (confirmed[0] ?? []).filter(({ method }) => allowed.every((each) => each.has(method))),
     ...validityOf(conditions),
     audienceRestrictions: all("AudienceRestrictionCondition").map(audiencesOf),
     oneTimeUse: all("DoNotCacheCondition").length > 0,

@@ -1,5 +1,15 @@
 import fs from "node:fs";
-import { type Document, isCollection, isMap, isNode, isScalar, LineCounter, parseDocument } from "yaml";
+import {
+  type Document,
+  isAlias,
+  isCollection,
+  isMap,
+  isNode,
+  isPair,
+  isScalar,
+  LineCounter,
+  parseDocument,
+} from "yaml";
 import { GuildhallError, messageOf, SetupError, systemCode } from "../errors.js";
 import { decodeText } from "../xml/decode.js";
 
@@ -34,6 +44,9 @@ export function passwordIn(file: string): string {
   return readText(file).split(/\r?\n/, 1)[0] ?? "";
 }
 
+const MAX_DEPTH = 64;
+const TOO_DEEP = `The document is nested more than ${MAX_DEPTH} deep`;
+
 export type YamlPath = readonly PropertyKey[];
 
 /** A YAML or JSON file that can say on which line a value stands. Every scalar is read as text. */
@@ -42,17 +55,24 @@ export class YamlFile {
   private readonly document: Document;
   private readonly lines = new LineCounter();
 
-  constructor(readonly name: string) {
+  constructor(
+    readonly name: string,
+    bytes = readBytes(name),
+  ) {
+    const text = readText(name, bytes).replace(/\r\n?/g, "\n");
     // As text, so that an id such as 007 or 1e3 stays as it was written.
-    this.document = parseDocument(readText(name).replace(/\r\n?/g, "\n"), {
+    this.document = parseDocument(text, {
       lineCounter: this.lines,
       schema: "failsafe",
       customTags: ["null"],
       merge: true,
       prettyErrors: false,
+      // The library compares each key with all before it.
+      uniqueKeys: false,
     });
     const [error] = this.document.errors;
-    if (error) throw new SetupError(`${name}:${this.lines.linePos(error.pos[0]).line}: ${error.message}.`);
+    if (error) throw this.at(error.pos[0], error.code === "RESOURCE_EXHAUSTION" ? TOO_DEEP : error.message);
+    this.checkNodes(100_000 + 4 * text.length);
     try {
       this.value = this.document.toJS({ maxAliasCount: -1 });
     } catch (cause) {
@@ -77,5 +97,33 @@ export class YamlFile {
 
   mistake(path: YamlPath, message: string): SetupError {
     return new SetupError(`${this.name}:${this.lineOf(path)}: ${message}`);
+  }
+
+  private at(offset: number | undefined, message: string): SetupError {
+    return new SetupError(`${this.name}:${this.lines.linePos(offset ?? 0).line || 1}: ${message}.`);
+  }
+
+  /** Counts the values with each alias written out. A limit on the number of aliases would refuse long, plain lists. */
+  private checkNodes(maxValues: number): void {
+    const sizes = new Map<string, { values: number }>();
+    let values = 0;
+    const walk = (node: unknown, depth: number): void => {
+      if (isPair(node)) return [node.key, node.value].forEach((each) => walk(each, depth));
+      if (!isNode(node)) return;
+      if (depth > MAX_DEPTH) throw this.at(node.range?.[0], TOO_DEEP);
+      // Until its end an anchor is endless, as an alias inside it would make it.
+      const [before, size] = [values, { values: Infinity }];
+      if (node.anchor) sizes.set(node.anchor, size);
+      values += isAlias(node) ? (sizes.get(node.source)?.values ?? 1) : 1;
+      if (values > maxValues) throw this.at(node.range?.[0], "With its aliases written out, the document is too large");
+      const keys = new Set<unknown>();
+      for (const { key } of isMap(node) ? node.items : []) {
+        if (isScalar(key) && keys.size === keys.add(key.value).size)
+          throw this.at(key.range?.[0], "Map keys must be unique");
+      }
+      if (isCollection(node)) for (const item of node.items) walk(item, depth + 1);
+      size.values = values - before;
+    };
+    walk(this.document.contents, 0);
   }
 }

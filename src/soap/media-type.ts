@@ -7,6 +7,9 @@ export interface MediaType {
   readonly parameters: ReadonlyMap<string, string>;
 }
 
+/** Node's parser takes quadratic time on a run of spaces. */
+const MAX_LENGTH = 4096;
+
 const parsed = new LRUCache<string, MediaType>({
   max: 256,
   memoMethod(header) {
@@ -16,6 +19,8 @@ const parsed = new LRUCache<string, MediaType>({
 });
 
 export function parseMediaType(header: string | undefined): MediaType {
+  if (header && header.length > MAX_LENGTH)
+    throw new GuildhallError("media-type-unsupported", `The Content-Type is over ${MAX_LENGTH} characters.`);
   try {
     return parsed.memo(header ?? "");
   } catch {

@@ -1,43 +1,37 @@
-import { DOMParser, type Element, XMLSerializer } from "@xmldom/xmldom";
+// The provider's text is edited in one pass. Changing a DOM costs time for each sibling of what is changed.
+import { parseXml } from "../xml/parse.js";
+import { attribute, elementsOf, is, subtree, type XmlElement } from "../xml/tree.js";
+import { declarationName, escapeXml, xml } from "../xml/write.js";
 import { WSA, WSDL, WSDL_SOAP11, WSDL_SOAP12, WSP } from "./namespaces.js";
 import { findImport, importAttribute, type WsdlDocument } from "./provider-wsdl.js";
 import type { BindingPolicy } from "./write-wsdl.js";
 
-function isSoapAddress({ namespaceURI, localName }: Element): boolean {
-  return localName === "address" && (namespaceURI === WSDL_SOAP11 || namespaceURI === WSDL_SOAP12);
+function isSoap(element: XmlElement, local: string): boolean {
+  return is(element, WSDL_SOAP11, local) || is(element, WSDL_SOAP12, local);
 }
 
-function movePort(port: Element, address: string): void {
-  const inside = [...port.getElementsByTagName("*")];
+function holdsSoap(element: XmlElement, local: string): boolean {
+  return subtree(element).some((inner) => isSoap(inner, local));
+}
+
+function isWithheld(element: XmlElement): boolean {
   // An HTTP GET or JMS port cannot be called through us, and would give away where the provider is.
-  if (!inside.some(isSoapAddress)) port.parentNode?.removeChild(port);
-  for (const element of inside) {
-    if (isSoapAddress(element)) element.setAttribute("location", address);
-    else if (
-      element.localName === "Address" &&
-      (element.namespaceURI === WSA || element.namespaceURI?.endsWith("/addressing"))
-    ) {
-      element.textContent = address;
-    }
-  }
+  if (is(element, WSDL, "port")) return !holdsSoap(element, "address");
+  // The provider's own security is the Service Agent's to meet. Callers must meet ours. Who may call is not published.
+  return /securitypolicy|^urn:guildhall:policy:|\/ws\/06\/2004\/policy\/http$/.test(element.uri);
 }
 
-/** The provider's own security is the Service Agent's to meet. Callers must meet ours. Who may call is not published. */
-function replaceSecurityPolicy(root: Element, policy: BindingPolicy): void {
-  for (const element of [...root.getElementsByTagName("*")]) {
-    if (/securitypolicy|^urn:guildhall:policy:|\/ws\/06\/2004\/policy\/http$/.test(element.namespaceURI ?? ""))
-      element.parentNode?.removeChild(element);
-  }
-  const insert = (parent: Element, text: string): void => {
-    const child = new DOMParser().parseFromString(text, "text/xml").documentElement;
-    const first = [...parent.children].find(({ localName }) => localName !== "documentation" && localName !== "import");
-    if (child && parent.ownerDocument) parent.insertBefore(parent.ownerDocument.importNode(child, true), first ?? null);
-  };
-  const bindings = [...root.getElementsByTagNameNS(WSDL, "binding")].filter((binding) =>
-    [WSDL_SOAP11, WSDL_SOAP12].some((uri) => binding.getElementsByTagNameNS(uri, "binding").length > 0),
-  );
-  if (bindings.length > 0) insert(root, policy.markup.text);
-  for (const binding of bindings) insert(binding, `<wsp:PolicyReference xmlns:wsp="${WSP}" URI="#${policy.id}"/>`);
+function isSoapBinding(element: XmlElement): boolean {
+  return is(element, WSDL, "binding") && holdsSoap(element, "binding");
+}
+
+/** The element's start tag, not yet closed, with the attribute `set` if one is given. */
+function openTag({ name, declarations, attributes }: XmlElement, set?: { name: string; value: string }): string {
+  const all = [...attributes.filter((each) => each.name !== set?.name), ...(set ? [set] : [])];
+  return xml`<${name}${[
+    [...declarations].map(([prefix, uri]) => xml` ${declarationName(prefix)}="${uri}"`),
+    all.map((each) => xml` ${each.name}="${each.value}"`),
+  ]}`.text;
 }
 
 /** One of a provider's WSDL documents, with its ports at `address` and its imports at `address?wsdl=N`. */
@@ -49,15 +43,37 @@ export function republishWsdl(
 ): string | undefined {
   const source = documents[index];
   if (!source) return undefined;
-  const parser = new DOMParser({ normalizeLineEndings: (text) => text.replace(/\r\n?/g, "\n"), onError: () => {} });
-  const root = parser.parseFromString(source.content, "text/xml").documentElement;
-  if (!root) return undefined;
-  for (const element of [...root.getElementsByTagName("*")]) {
-    const name = importAttribute(element.namespaceURI, element.localName);
-    const reference = name && element.getAttribute(name);
-    if (name && reference) element.setAttribute(name, `${address}?wsdl=${findImport(documents, source, reference)}`);
-    if (element.namespaceURI === WSDL && element.localName === "port") movePort(element, address);
-  }
-  replaceSecurityPolicy(root, policy);
-  return `<?xml version="1.0" encoding="UTF-8"?>\n${new XMLSerializer().serializeToString(root)}\n`;
+  const { content } = source;
+  const reference = xml`<wsp:PolicyReference xmlns:wsp="${WSP}" URI="#${policy.id}"/>`.text;
+
+  const startTag = (element: XmlElement, inPort: boolean): string => {
+    const end = element.end === element.contentStart ? "/>" : ">";
+    if (inPort && isSoap(element, "address")) return openTag(element, { name: "location", value: address }) + end;
+    const name = importAttribute(element.uri, element.local);
+    const imported = name && attribute(element, name);
+    if (!name || !imported) return content.slice(element.start, element.contentStart);
+    return openTag(element, { name, value: `${address}?wsdl=${findImport(documents, source, imported)}` }) + end;
+  };
+
+  const write = (element: XmlElement, inPort: boolean, insertion = isSoapBinding(element) ? reference : ""): string => {
+    const { uri, local, name } = element;
+    if (inPort && local === "Address" && (uri === WSA || uri.endsWith("/addressing")))
+      return `${openTag(element)}>${escapeXml(address)}</${name}>`;
+    const children = elementsOf(element);
+    const first = children.find((child) => child.local !== "documentation" && child.local !== "import");
+    let text = startTag(element, inPort);
+    let at = element.contentStart;
+    for (const child of children) {
+      text += content.slice(at, child.start) + (child === first ? insertion : "");
+      // Without a space, the texts on both sides could join into "]]>".
+      if (isWithheld(child)) text += " ";
+      else text += write(child, inPort || is(element, WSDL, "port"));
+      at = child.end;
+    }
+    return text + content.slice(at, element.end);
+  };
+
+  const root = parseXml(content);
+  const inserted = subtree(root).some(isSoapBinding) ? policy.markup.text : "";
+  return `<?xml version="1.0" encoding="UTF-8"?>\n${write(root, false, inserted)}\n`;
 }

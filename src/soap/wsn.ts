@@ -17,6 +17,7 @@ const SIMPLE = "http://docs.oasis-open.org/wsn/t-1/TopicExpression/Simple";
 const CONCRETE = "http://docs.oasis-open.org/wsn/t-1/TopicExpression/Concrete";
 
 const { optional, required } = strictReader("request-invalid");
+const MAX_PARTS = 256;
 
 export interface TopicSet<Topic extends string> {
   readonly namespace: string;
@@ -28,6 +29,13 @@ export interface Subscribe<Topic extends string> {
   readonly referenceParameters: string[];
   readonly topic: Topic | undefined;
   readonly termination: XmlElement | undefined;
+}
+
+/** Each is read with the namespaces in scope, which can be far longer than itself. */
+function partsOf(holder: XmlElement | undefined): XmlElement[] {
+  const parts = holder ? elementsOf(holder) : [];
+  if (parts.length <= MAX_PARTS) return parts;
+  throw new GuildhallError("limit-exceeded", `${holder?.local} holds at most ${MAX_PARTS} elements.`);
 }
 
 function readTopic<Topic extends string>(expression: XmlElement, { namespace, names }: TopicSet<Topic>): Topic {
@@ -50,7 +58,7 @@ function readTopic<Topic extends string>(expression: XmlElement, { namespace, na
 }
 
 function readFilter<Topic extends string>(filter: XmlElement | undefined, topics: TopicSet<Topic>): Topic | undefined {
-  const parts = filter ? elementsOf(filter) : [];
+  const parts = partsOf(filter);
   const unknown = parts.find((part) => !is(part, WSNT, "TopicExpression"));
   if (unknown) {
     throw new BaseFault(WSNT, "InvalidFilterFault", writeQName("f:UnknownFilter", unknown)).refusal(
@@ -87,7 +95,7 @@ export function readSubscribe<Topic extends string>(
   refusePolicies(optional(request, WSNT, "SubscriptionPolicy"));
   return {
     consumer: required(reference, WSA, "Address"),
-    referenceParameters: (parameters ? elementsOf(parameters) : []).map((each) => standalone(each, source)),
+    referenceParameters: partsOf(parameters).map((each) => standalone(each, source)),
     topic: readFilter(optional(request, WSNT, "Filter"), topics),
     termination: optional(request, WSNT, "InitialTerminationTime"),
   };

@@ -19,6 +19,7 @@ import { writeTime } from "./termination.js";
 export const RP = "http://docs.oasis-open.org/wsrf/rp-2";
 export const RL = "http://docs.oasis-open.org/wsrf/rl-2";
 const DOCUMENT = "Properties";
+const MAX_CHANGES = 100;
 
 export type Values = Record<string, unknown>;
 
@@ -96,6 +97,8 @@ export async function readChanges(
 ): Promise<Values> {
   const components = elementsOf(request);
   if (components.length === 0) throw new GuildhallError("request-invalid", "Give an Insert, an Update or a Delete.");
+  if (components.length > MAX_CHANGES)
+    throw new GuildhallError("limit-exceeded", `One request makes at most ${MAX_CHANGES} changes.`);
   const changed: Values = {};
   for (const component of components) {
     const { name, element } = propertyOf(set, component);

@@ -69,7 +69,7 @@ export async function putRows<Row extends ObjectLiteral>(
   }
 }
 
-function readCursor(cursor: string, length: number): string[] {
+export function readCursor(cursor: string, length: number): string[] {
   try {
     const values: unknown = JSON.parse(Buffer.from(cursor, "base64url").toString());
     const isText = (value: unknown): value is string => typeof value === "string" && !value.includes("\0");

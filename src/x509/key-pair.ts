@@ -4,6 +4,7 @@ import { type Der, invalid, TAG } from "./der.js";
 import { foldedDn, issuerDn, subjectDn } from "./dn.js";
 import { pemBlocks } from "./pem.js";
 import { readBer, readPkcs12 } from "./pkcs12.js";
+import { checkIterations } from "./pkcs12-password.js";
 
 export interface KeyPair {
   /** PEM: the key's own certificate, then its issuers in order. */
@@ -50,7 +51,13 @@ function plainKey(key: string | Buffer): KeyObject {
   throw invalid("The private key is damaged, or is not in PKCS#8, PKCS#1 or SEC 1 form.");
 }
 
-function encryptedKey(key: string | Buffer, given: string | undefined): KeyObject {
+/** `pkcs8` is the key's DER, unless it is in OpenSSL's older form, which has no count of iterations. */
+function encryptedKey(key: string | Buffer, given: string | undefined, pkcs8?: Buffer): KeyObject {
+  if (pkcs8) {
+    const [algorithm] = readBer(pkcs8)?.children() ?? [];
+    if (!algorithm) throw invalid("The encrypted private key is damaged.");
+    checkIterations(algorithm);
+  }
   const format = typeof key === "string" ? "pem" : "der";
   return unlock(given, (passphrase) => tryKey({ key, format, type: "pkcs8", passphrase }));
 }
@@ -63,7 +70,7 @@ function fromDer(file: Buffer, root: Der, passphrase: string | undefined): Found
   const [first, second] = root.children();
   if (first?.tag === TAG.sequence) {
     return second?.tag === TAG.octets
-      ? { keys: [encryptedKey(file, passphrase)] }
+      ? { keys: [encryptedKey(file, passphrase, file)] }
       : { certificates: certificatesIn(file) };
   }
   // Keys are of version 0 or 1, and PKCS#12 of version 3.
@@ -77,11 +84,12 @@ function readFile(file: Buffer, passphrase: string | undefined): Found[] {
   if (root) return [fromDer(file, root, passphrase)];
   const blocks = pemBlocks(file);
   if (blocks.length === 0) throw invalid("A file is not a certificate or key in PEM, DER or PKCS#12.");
-  return blocks.map(({ label, text }) => {
+  return blocks.map(({ label, text, body }) => {
     if (label === "CERTIFICATE") return { certificates: readCertificates(text) };
     if (!label.endsWith("PRIVATE KEY")) return {};
     const key = text.replace(/^[ \t]+|\r/gm, "");
-    return { keys: [/BEGIN ENCRYPTED|4,ENCRYPTED/.test(key) ? encryptedKey(key, passphrase) : plainKey(key)] };
+    if (label.startsWith("ENCRYPTED")) return { keys: [encryptedKey(key, passphrase, Buffer.from(body, "base64"))] };
+    return { keys: [key.includes("4,ENCRYPTED") ? encryptedKey(key, passphrase) : plainKey(key)] };
   });
 }
 

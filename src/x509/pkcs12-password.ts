@@ -7,6 +7,8 @@ import { type Der, integer, invalid, oid, sequence, TAG, tagged } from "./der.js
 export interface Password {
   readonly text: string | null;
   readonly bytes: Buffer;
+  /** For the whole file, which may hold any number of encrypted parts. */
+  iterationsLeft: number;
 }
 
 const MAX_ITERATIONS = 5_000_000;
@@ -32,16 +34,24 @@ const CIPHERS: Readonly<Record<string, readonly [name: string, keyBytes: number]
 export function spellings(passphrase: string): Password[] {
   const bytes = Buffer.from(passphrase);
   const texts = new Set([passphrase, passphrase === "" ? null : bytes.toString("latin1")]);
-  return [...texts].map((text) => ({ text, bytes }));
+  return [...texts].map((text) => ({ text, bytes, iterationsLeft: 2 * MAX_ITERATIONS }));
 }
 
 function unsupported(id: string): never {
   throw invalid(`The PKCS#12 file uses the unsupported algorithm ${id}. Export it again with AES.`);
 }
 
-function iterations(count: Der | undefined): number {
+/** For a key that OpenSSL opens, which obeys any count. No other number among an algorithm's parameters is as large. */
+export function checkIterations(algorithm: Der): void {
+  if (algorithm.tag === TAG.sequence) algorithm.children().forEach(checkIterations);
+  else if (algorithm.tag === TAG.integer && integer(algorithm) > MAX_ITERATIONS)
+    throw invalid(`The encrypted key asks for over ${MAX_ITERATIONS} iterations.`);
+}
+
+function iterations(count: Der | undefined, password: Password): number {
   const value = count ? Number(integer(count)) : 1;
   if (value < 1 || value > MAX_ITERATIONS) throw invalid(`The PKCS#12 file asks for ${value} iterations.`);
+  if ((password.iterationsLeft -= value) < 0) throw invalid("The PKCS#12 file asks for too many iterations in all.");
   return value;
 }
 
@@ -51,14 +61,14 @@ function forgeBuffer(bytes: Buffer): forge.util.ByteStringBuffer {
 
 /** `purpose` is 1 for a key, 2 for an IV and 3 for a MAC key. Node has no such function. */
 function derive(
-  { text }: Password,
+  password: Password,
   [salt, count]: readonly Der[],
   purpose: number,
   length: number,
   digest?: forge.md.MessageDigest,
 ): Buffer {
   const saltBytes = forgeBuffer(tagged(salt, TAG.octets).body);
-  const key = forge.pkcs12.generateKey(text, saltBytes, purpose, iterations(count), length, digest);
+  const key = forge.pkcs12.generateKey(password.text, saltBytes, purpose, iterations(count, password), length, digest);
   return Buffer.from(key.getBytes(), "latin1");
 }
 
@@ -74,8 +84,8 @@ export function macMatches(macData: Der, content: Buffer, password: Password): b
 }
 
 function decipher(name: string, key: Buffer, iv: Buffer, data: Buffer): Buffer | undefined {
-  const cipher = createDecipheriv(name, key, iv);
   try {
+    const cipher = createDecipheriv(name, key, iv);
     return Buffer.concat([cipher.update(data), cipher.final()]);
   } catch {
     return undefined;
@@ -91,7 +101,7 @@ function decryptPbes2([derivation, encryption]: readonly Der[], data: Buffer, pa
   const hash = prfId ? (HMACS[prfId] ?? unsupported(prfId)) : "sha1";
   const [cipherId, iv] = sequence(encryption);
   const [name, keyBytes] = CIPHERS[oid(cipherId)] ?? unsupported(oid(cipherId));
-  const key = pbkdf2Sync(password.bytes, tagged(salt, TAG.octets).body, iterations(count), keyBytes, hash);
+  const key = pbkdf2Sync(password.bytes, tagged(salt, TAG.octets).body, iterations(count, password), keyBytes, hash);
   return decipher(name, key, tagged(iv, TAG.octets).body, data);
 }
 

@@ -2,13 +2,18 @@ import { trimSpace } from "./tree.js";
 
 const DATE_TIME = /^(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d)(?:\.(\d{1,12}))?(Z|[+-]\d\d:\d\d)?$/;
 
+const FIRST = Date.parse("0001-01-01T00:00:00Z");
+const LAST = Date.parse("9999-12-31T23:59:59.999Z");
+
 /** An xs:dateTime in milliseconds. Without a zone it is UTC, as SAML and WS-Security require. */
 export function parseDateTime(text: string): number | undefined {
   const [, date, time, fraction = "", zone = "Z"] = DATE_TIME.exec(trimSpace(text)) ?? [];
   if (!date) return undefined;
   const instant = Date.parse(`${date}T${time}.${fraction.padEnd(3, "0").slice(0, 3)}${zone}`);
   // Date.parse moves 30 February into March.
-  return Number.isNaN(instant) || !new Date(date).toISOString().startsWith(date) ? undefined : instant;
+  if (Number.isNaN(instant) || !new Date(date).toISOString().startsWith(date)) return undefined;
+  // A zone can move "never", as .NET writes it, into a year that could not be written or read again.
+  return Math.min(Math.max(instant, FIRST), LAST);
 }
 
 export function formatDateTime(instant: number): string {

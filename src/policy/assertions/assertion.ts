@@ -5,6 +5,7 @@ import { attribute, trimSpace, type XmlElement } from "../../xml/tree.js";
 import type { BodyPath } from "../body-values.js";
 import type { CallFacts, Effort, Truth } from "../facts.js";
 import type { Quota } from "../quota.js";
+import { costOf } from "./pattern-cost.js";
 
 export const VO_POLICY = "urn:guildhall:policy:1";
 
@@ -85,6 +86,8 @@ export class Parameters {
     if (value !== undefined && pattern !== undefined) throw this.refuse("takes either a value or a pattern");
     if (value !== undefined) return { words: `equal to ${quote(value)}`, matches: (text) => text === value };
     if (pattern === undefined) return undefined;
+    const cost = costOf(pattern);
+    if (cost) throw this.refuse(`has a pattern with ${cost}`);
     let compiled: RE2JS | undefined;
     try {
       // With "." matching a line break too, or a ban on ".*secret.*" could be dodged with one.

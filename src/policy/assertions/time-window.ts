@@ -50,12 +50,14 @@ function parseDate(text: string): number | undefined {
   return instant === undefined ? undefined : instant / DAY_MS;
 }
 
+/** Without the spaces around a hyphen. Runs of them go first, or a pattern would try each from every start. */
+function closedUp(text: string): string {
+  return text.replace(/\s+/g, " ").replace(/ ?- ?/g, "-");
+}
+
 function parseDays(text: string): Set<number> | undefined {
   const days = new Set<number>();
-  for (const range of text
-    .toLowerCase()
-    .replace(/\s*-\s*/g, "-")
-    .split(/[\s,]+/)) {
+  for (const range of closedUp(text.toLowerCase()).split(/[ ,]+/)) {
     const ends = range.split("-").map((name) => DAYS.findIndex((day) => name.length >= 3 && day.startsWith(name)));
     const [first = -1, last = first] = ends;
     if (ends.includes(-1) || ends.length > 2) return undefined;
@@ -65,10 +67,12 @@ function parseDays(text: string): Set<number> | undefined {
 }
 
 function parseHours(text: string): [start: number, end: number] | undefined {
-  const [start, end, extra] = text.split(/\s*-\s*/).map((time) => {
-    const [, hour, minute] = /^([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)$/.exec(time) ?? [];
-    return Number(hour) * 60 + Number(minute);
-  });
+  const [start, end, extra] = closedUp(text)
+    .split("-")
+    .map((time) => {
+      const [, hour, minute] = /^([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)$/.exec(time) ?? [];
+      return Number(hour) * 60 + Number(minute);
+    });
   const isValid =
     start !== undefined && end !== undefined && extra === undefined && start < DAY_MINUTES && end >= 0 && start !== end;
   return isValid ? [start, end] : undefined;

@@ -44,6 +44,7 @@ export class References {
 
   /** The policy that `uri` names when written at `from`: by id, by Name, or by its document's name. */
   find(uri: string, from: Located): Located | undefined {
+    this.spend(uri.length + this.library.length, from.element);
     const [, path = "", id] = /^([^#]*)(?:#(.*))?$/s.exec(uri) ?? [];
     const hasId = (policy: XmlElement): boolean =>
       id
