@@ -33,7 +33,7 @@ async function recordRestore(db: Db, box: SecretBox, { taken, release }: Content
     action: "Restore",
     outcome: "permit",
     reason: `Restored from a backup of ${taken}.`,
-    facts: { taken, release },
+    facts: JSON.stringify({ taken, release }),
   });
 }
 

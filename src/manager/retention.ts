@@ -58,7 +58,7 @@ export async function pruneAudit({ database, a4c, box }: Installation, request: 
           outcome: "permit",
           actor,
           reason: `Dropped ${rows.length} records from before ${before.toISOString()}.`,
-          facts: { before, records: rows.length, chains },
+          facts: JSON.stringify({ before, records: rows.length, chains }),
         });
         return rows.length;
       });

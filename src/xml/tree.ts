@@ -97,7 +97,9 @@ export function resolveQName(element: XmlElement, text: string): QName | undefin
   const name = trimSpace(text);
   const colon = name.indexOf(":");
   const prefix = colon < 0 ? "" : name.slice(0, colon);
-  const uri = namespacesInScope(element).get(prefix) ?? (prefix ? undefined : "");
+  let declarer: XmlElement | undefined = element;
+  while (declarer && !declarer.declarations.has(prefix)) declarer = declarer.parent;
+  const uri = declarer?.declarations.get(prefix) ?? (prefix ? undefined : "");
   return uri === undefined ? undefined : { uri, local: name.slice(colon + 1) };
 }
 
