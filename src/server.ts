@@ -129,7 +129,7 @@ export class Server {
       );
       const decider = new Decider(database, a4c.audit, metrics.observe);
       const tokenLifetimeMs = settings.tokenLifetime * 1000;
-      const jobs = await Jobs.open(config.databaseUrl, database, QUEUES, (message) => logger.warn(message));
+      const jobs = await Jobs.open(database, QUEUES, (message) => logger.warn(message));
       const installation: Installation = {
         site,
         limits,

@@ -1,5 +1,4 @@
 import cluster, { type Worker } from "node:cluster";
-import { once } from "node:events";
 import { fileURLToPath } from "node:url";
 import type { Logger } from "pino";
 import { messageOf, SetupError } from "../errors.js";
@@ -8,6 +7,8 @@ import type { ServerConfig } from "../server.js";
 export type WorkerReport = { state: "waiting" | "listening" } | { state: "failed"; reason: string };
 
 const RESTART_MS = 1000;
+/** Longer than a worker takes to finish its calls and jobs. */
+const STOP_TIMEOUT_MS = 40_000;
 
 /** Processes that share the port. One that dies is replaced. */
 export class Workers {
@@ -28,9 +29,12 @@ export class Workers {
   async stop(): Promise<void> {
     this.stopping = true;
     await Promise.all(
-      [...this.running].map((worker) => {
+      [...this.running].map(async (worker) => {
         worker.send("stop");
-        return once(worker.process, "exit");
+        const overdue = setTimeout(() => worker.process.kill("SIGKILL"), STOP_TIMEOUT_MS);
+        // Not events.once, which fails if the message meets a worker that is ending already.
+        await new Promise((resolve) => worker.once("exit", resolve));
+        clearTimeout(overdue);
       }),
     );
   }

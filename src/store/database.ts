@@ -1,6 +1,8 @@
 import { DataSource, type EntityManager, type EntitySchema, MigrationExecutor } from "typeorm";
 import { MIGRATIONS } from "../../migrations/index.js";
-import { messageOf, SetupError } from "../errors.js";
+import { messageOf, SetupError, systemCode } from "../errors.js";
+import type { Connection, Patience } from "./connection.js";
+import { Connections, FOR_CALLS, FOR_MANAGEMENT } from "./connections.js";
 import { bumpVersions, type FactName } from "./facts.js";
 import { Turns } from "./turns.js";
 
@@ -29,44 +31,62 @@ export class Transaction {
   }
 }
 
-/** Held to the end of the transaction, which also works behind PgBouncer. */
+/**
+ * Held to the end of the transaction, which also works behind PgBouncer. PostgreSQL takes it from a node that falls
+ * silent, so nothing slow belongs between the statements that follow.
+ */
 export async function lock(db: Db, name: string): Promise<void> {
-  await db.query("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", [`guildhall ${name}`]);
+  await db.query(
+    `SELECT set_config('idle_in_transaction_session_timeout', '30s', true),
+            pg_advisory_xact_lock(hashtextextended($1, 0))`,
+    [`guildhall ${name}`],
+  );
 }
 
-const CONNECT_TIMEOUT_MS = 5000;
-const CALL_QUERY_TIMEOUT_MS = 10_000;
+export async function connectionOf({ queryRunner }: Db): Promise<Connection> {
+  if (!queryRunner) throw new Error("This needs a transaction");
+  return (await queryRunner.connect()) as Connection;
+}
+
+const POOL_SIZE = 8;
+
+function connectionFailure(error: unknown): SetupError {
+  if (error instanceof SetupError) return error;
+  const advice = /CERT|SIGNATURE/.test(systemCode(error) ?? "")
+    ? "Its certificate must name the host in --database-url, and come from the authority in sslrootcert"
+    : "Check --database-url";
+  return new SetupError(`Cannot connect to PostgreSQL: ${messageOf(error)}. ${advice}.`);
+}
 
 export class Database {
   private readonly turns = new Turns();
 
   private constructor(
+    readonly connections: Connections,
     private readonly callPool: DataSource,
     private readonly managementPool: DataSource,
   ) {}
 
   static async open(url: string, entities: EntitySchema[], onIdleError: (error: unknown) => void): Promise<Database> {
-    const pool = (extra: object): DataSource =>
+    const connections = new Connections(url, onIdleError);
+    const pool = (patience: Patience): DataSource =>
       new DataSource({
         type: "postgres",
-        url,
         entities,
         migrations: MIGRATIONS,
-        applicationName: "guildhall",
         installExtensions: false,
-        poolSize: 8,
-        connectTimeoutMS: CONNECT_TIMEOUT_MS,
         poolErrorHandler: onIdleError,
-        extra: { keepAlive: true, ...extra },
+        extra: connections.poolConfig(POOL_SIZE, patience),
       });
-    const database = new Database(pool({ query_timeout: CALL_QUERY_TIMEOUT_MS }), pool({}));
+    const database = new Database(connections, pool(FOR_CALLS), pool(FOR_MANAGEMENT));
     try {
       await database.managementPool.initialize();
       await database.callPool.initialize();
     } catch (error) {
       await database.close();
-      throw new SetupError(`Cannot connect to PostgreSQL: ${messageOf(error)}. Check --database-url.`);
+      throw connectionFailure(error);
     }
+    void connections.watch();
     return database;
   }
 
@@ -99,31 +119,32 @@ export class Database {
   }
 
   async migrate(): Promise<void> {
-    await this.checkSettings();
-    await this.change("migrations", async ({ db }) => {
-      const executor = new MigrationExecutor(this.managementPool, db.queryRunner);
-      executor.transaction = "none";
-      const known = MIGRATIONS.map(({ name }) => name);
-      const newer = (await executor.getExecutedMigrations()).find(({ name }) => !known.includes(name));
-      if (newer) {
-        throw new SetupError(`This database was written by a newer Guildhall (${newer.name}). Upgrade this one.`);
+    await this.managementPool.transaction("READ COMMITTED", async (db) => {
+      // A migration takes as long as the tables are large, and other nodes wait for it.
+      const connection = await connectionOf(db);
+      connection.unhurried = true;
+      try {
+        await lock(db, "migrations");
+        await this.runMigrations(db);
+      } finally {
+        connection.unhurried = false;
       }
-      await executor.executePendingMigrations();
     });
   }
 
   async close(): Promise<void> {
+    this.connections.close();
     for (const pool of [this.callPool, this.managementPool]) if (pool.isInitialized) await pool.destroy();
   }
 
-  private async checkSettings(): Promise<void> {
-    const [settings] = await this.management.query<{ commit: string; fsync: string; encoding: string }[]>(
-      `SELECT current_setting('synchronous_commit') AS commit, current_setting('fsync') AS fsync,
-              current_setting('server_encoding') AS encoding`,
-    );
-    if (settings?.commit === "off" || settings?.fsync === "off") {
-      throw new SetupError("Audit records must be durable. Turn on PostgreSQL's fsync and synchronous_commit.");
+  private async runMigrations(db: Db): Promise<void> {
+    const executor = new MigrationExecutor(this.managementPool, db.queryRunner);
+    executor.transaction = "none";
+    const known = MIGRATIONS.map(({ name }) => name);
+    const newer = (await executor.getExecutedMigrations()).find(({ name }) => !known.includes(name));
+    if (newer) {
+      throw new SetupError(`This database was written by a newer Guildhall (${newer.name}). Upgrade this one.`);
     }
-    if (settings?.encoding !== "UTF8") throw new SetupError("The database must be created with ENCODING 'UTF8'.");
+    await executor.executePendingMigrations();
   }
 }

@@ -1,9 +1,10 @@
 // Work that follows from a change. A job commits with the change, outlives restarts, and runs at least once.
 import { setMaxListeners } from "node:events";
-import type { PoolClient } from "pg";
+import type { ClientBase, Pool } from "pg";
 import PgBoss from "pg-boss";
 import { messageOf } from "../errors.js";
-import { type Database, lock, type Transaction } from "./database.js";
+import { FOR_MANAGEMENT } from "./connections.js";
+import { connectionOf, type Database, type Transaction } from "./database.js";
 
 /** A kind of job. `Data` is stored in the clear, so seal any secret in it. */
 export interface Queue<Data extends object> {
@@ -20,6 +21,7 @@ const RETRIES = { retryLimit: 16, retryDelay: 2, retryBackoff: true };
 const EXPIRE_SECONDS = 120;
 const SLOTS = 20;
 export const SLOTS_PER_OWNER = 5;
+const POOL_SIZE = 2;
 const POLL_MS = 1000;
 /** So that one owner's backlog is not fetched and given back as fast as the database can go. */
 const SURPLUS_PAUSE_MS = 50;
@@ -51,7 +53,7 @@ export class Jobs {
 
   private constructor(
     private readonly boss: PgBoss,
-    private readonly database: Database,
+    private readonly pool: Pool,
     private readonly names: readonly string[],
     private readonly warn: (message: string) => void,
   ) {
@@ -59,16 +61,15 @@ export class Jobs {
   }
 
   static async open(
-    url: string,
     database: Database,
     queues: readonly Queue<object>[],
     warn: (message: string) => void,
   ): Promise<Jobs> {
+    const pool = database.connections.pool(POOL_SIZE, FOR_MANAGEMENT);
+    let locked: ClientBase | undefined;
     const boss = new PgBoss({
-      connectionString: url,
-      application_name: "guildhall",
+      db: { executeSql: (text, values) => (locked ?? pool).query(text, values) },
       schema: "jobs",
-      max: 2,
       schedule: false,
       maintenanceIntervalSeconds: 30,
       archiveCompletedAfterSeconds: 60,
@@ -76,24 +77,28 @@ export class Jobs {
     });
     boss.on("error", (error) => warn(`The job queue failed: ${messageOf(error)}`));
     const names = queues.map(({ name }) => name);
-    try {
-      await database.management.transaction(async (db) => {
-        await lock(db, "jobs");
-        await boss.start();
-        for (const name of names) await boss.createQueue(name);
+    // On the connection that holds the lock: behind PgBouncer, the nodes that wait for it may hold all the others.
+    const inTurn = (step: () => Promise<unknown>): Promise<void> =>
+      database.change("jobs", async ({ db }) => {
+        locked = await connectionOf(db);
+        await step().finally(() => (locked = undefined));
       });
+    try {
+      // A turn of its own, since pg-boss ends the making of its schema with a COMMIT.
+      await inTurn(() => boss.start());
+      for (const name of names) await inTurn(() => boss.createQueue(name));
     } catch (error) {
       await boss.stop({ graceful: false });
+      await pool.end();
       throw error;
     }
-    return new Jobs(boss, database, names, warn);
+    return new Jobs(boss, pool, names, warn);
   }
 
   async add<Data extends object>({ db }: Transaction, { name }: Queue<Data>, jobs: readonly Data[]): Promise<void> {
     this.checkKnown(name);
     if (jobs.length === 0) return;
-    const client = (await db.queryRunner?.connect()) as PoolClient | undefined;
-    if (!client) throw new Error("A job is added in a transaction");
+    const client = await connectionOf(db);
     await this.boss.insert(
       jobs.map((data) => ({ name, data, ...RETRIES, expireInSeconds: EXPIRE_SECONDS })),
       { db: { executeSql: (text, values) => client.query(text, values) } },
@@ -114,6 +119,7 @@ export class Jobs {
     this.abandoning.abort();
     await Promise.all(this.workers);
     await this.boss.stop({ graceful: false });
+    if (!this.pool.ending) await this.pool.end();
   }
 
   /** pg-boss drops a job for an unknown queue without a word. */
@@ -146,7 +152,7 @@ export class Jobs {
           .finally(() => running.delete(run));
         running.set(run, owner);
       }
-      if (surplus.length > 0) await this.database.management.query(GIVE_BACK, [name, surplus]).catch(complain);
+      if (surplus.length > 0) await this.pool.query(GIVE_BACK, [name, surplus]).catch(complain);
       if (jobs.length < free) await within(POLL_MS, [], signal);
       else if (surplus.length > 0) await within(SURPLUS_PAUSE_MS, [], signal);
     }

@@ -20,7 +20,7 @@ describe("the job queue", () => {
   beforeEach(() => (queue = { name: unique("queue"), ownerOf: ({ owner }) => owner }));
 
   async function open() {
-    const jobs = await Jobs.open(url, database, [queue], () => {});
+    const jobs = await Jobs.open(database, [queue], () => {});
     onTestEnd(() => jobs.close());
     return jobs;
   }
