@@ -29,11 +29,12 @@ function idOf(name: FactName): string {
   return id;
 }
 
+/** At random and not by counting: after a failover or a restore, a count would come back to a version that a node has cached. */
 export async function bumpVersions(db: EntityManager, names: readonly FactName[]): Promise<void> {
   if (names.length === 0) return;
   await db.query(
-    `INSERT INTO fact_version SELECT key, 1 FROM unnest($1::uuid[]) AS key ORDER BY key
-     ON CONFLICT (key) DO UPDATE SET version = fact_version.version + 1`,
+    `INSERT INTO fact_version SELECT key, 1 + floor(random() * 4e15)::bigint FROM unnest($1::uuid[]) AS key ORDER BY key
+     ON CONFLICT (key) DO UPDATE SET version = excluded.version`,
     [[...new Set(names.map(keyOf))]],
   );
 }

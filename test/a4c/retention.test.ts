@@ -25,7 +25,7 @@ describe("audit retention", () => {
     const start = emptyChain(voId, randomUUID());
     const rows: AuditRow[] = [];
     for (const age of ages) {
-      const entry = { id: randomUUID(), voId, time: +daysAgo(age), action: "Call", facts: {} };
+      const entry = { id: randomUUID(), voId, time: +daysAgo(age), action: "Call", facts: "{}" };
       rows.push(link(rows.at(-1) ?? start, { ...entry, kind: "call", outcome: "permit" }));
     }
     const insert = (table: string, values: object[]) => {
