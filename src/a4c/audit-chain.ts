@@ -108,7 +108,8 @@ export function link(head: ChainHead, entry: AuditEntry): AuditRow {
     actor_id: storable(entry.actor?.id),
     target: storable(entry.target),
     reason: storable(entry.reason),
-    facts: printable(entry.facts),
+    // JSON holds no control character and no half of a pair, so these two are all that XML could not carry.
+    facts: entry.facts.replaceAll("\ufffe", "\ufffd").replaceAll("\uffff", "\ufffd"),
     salt: randomUUID(),
     facts_hash: "",
     hash: "",

@@ -1,5 +1,4 @@
 import { type KeyObject, randomUUID } from "node:crypto";
-import { setImmediate as nextTurn } from "node:timers/promises";
 import { GuildhallError } from "../errors.js";
 import { type Debit, debitParameters } from "../store/counters.js";
 import { type Db, INSTALLATION, lock, type Transaction } from "../store/database.js";
@@ -90,8 +89,8 @@ export class AuditWriter {
 
   private async drain(): Promise<void> {
     while (this.waiting.length > 0) {
-      // Decisions that finish in this turn of the event loop share the statement.
-      await nextTurn();
+      // Decisions that finish together share the statement.
+      await new Promise((resolve) => process.nextTick(resolve));
       let batch = this.waiting.splice(0, MAX_BATCH);
       try {
         while (batch.length > 0) batch = await this.attempt(batch);

@@ -18,6 +18,8 @@ const LIFETIME_MS = 600_000;
 const REUSE_MS = 300_000;
 const MAX_CACHED_CHARACTERS = 64 * 2 ** 20;
 
+const sorted = (names: ReadonlySet<string>): string[] => [...names].sort();
+
 interface Reusable {
   readonly markup: Markup;
   readonly key: SigningKey;
@@ -38,17 +40,16 @@ export class OutboundAssertions {
     const proxyRestriction = onwardRestriction(caller.assertion?.proxyRestriction, service.endpoint);
     const attributes: [string, readonly string[]][] = [
       [OUTBOUND_ATTRIBUTES.vo, [vo.name]],
-      [OUTBOUND_ATTRIBUTES.role, [...persona.roles].sort()],
+      [OUTBOUND_ATTRIBUTES.role, sorted(persona.roles)],
     ];
-    const optional: typeof attributes = [
-      [OUTBOUND_ATTRIBUTES.group, [...persona.groups].sort()],
-      [OUTBOUND_ATTRIBUTES.entitlement, entitlementUrns(vo, persona)],
-      [OUTBOUND_ATTRIBUTES.operativeVo, operative ? [operative.vo.name] : []],
-      [OUTBOUND_ATTRIBUTES.operativeRole, [...(operative?.roles ?? [])].sort()],
-      [OUTBOUND_ATTRIBUTES.priority, obligations.priority === undefined ? [] : [String(obligations.priority)]],
-      [OUTBOUND_ATTRIBUTES.localAccount, obligations.localAccount === undefined ? [] : [obligations.localAccount]],
-    ];
-    attributes.push(...optional.filter(([, values]) => values.length > 0));
+    const { priority, localAccount } = obligations;
+    if (persona.groups.size > 0) attributes.push([OUTBOUND_ATTRIBUTES.group, sorted(persona.groups)]);
+    const entitlements = entitlementUrns(vo, persona);
+    if (entitlements.length > 0) attributes.push([OUTBOUND_ATTRIBUTES.entitlement, entitlements]);
+    if (operative) attributes.push([OUTBOUND_ATTRIBUTES.operativeVo, [operative.vo.name]]);
+    if (operative?.roles.size) attributes.push([OUTBOUND_ATTRIBUTES.operativeRole, sorted(operative.roles)]);
+    if (priority !== undefined) attributes.push([OUTBOUND_ATTRIBUTES.priority, [String(priority)]]);
+    if (localAccount !== undefined) attributes.push([OUTBOUND_ATTRIBUTES.localAccount, [localAccount]]);
     for (const name of service.release) {
       // A home issuer must not speak in the VO's name.
       const values = name.startsWith("urn:guildhall:") ? undefined : permit.attributes.get(name);

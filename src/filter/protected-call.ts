@@ -53,10 +53,9 @@ export async function protectedCall(
     if (caller.home && "issuer" in participant && !participant.unlisted)
       await syncFromHome(installation, vo, caller, participant);
     const reply = await forward();
-    if (!B) await withTheOthers();
+    await withTheOthers();
     return withDecisionId(reply, decisionId);
   } catch (error) {
     throw asRefusal(error).with({ decisionId });
   }
 }
-const B = process.env.B;

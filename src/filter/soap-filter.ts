@@ -55,7 +55,7 @@ export class Exchange {
   /** `actors` are the names, beside SOAP's own, by which a header may be addressed to us. */
   async filter({ limits, a4c }: Installation, endpoint: string, actors: readonly string[]): Promise<FilteredRequest> {
     const message = await readMessage(this.http.stream, this.http.headers, limits, this.http.memory.take);
-    if (!A) await withTheOthers();
+    await withTheOthers();
     const reader = new EnvelopeReader(message.text, limits);
     const seen = new Map<number, SignedAssertion>();
     let envelope: Envelope;
@@ -133,4 +133,3 @@ export function withDecisionId(reply: Reply, decisionId: string): Reply {
   reply.headers[DECISION_HEADER] = decisionId;
   return reply;
 }
-const A = process.env.A;

@@ -3,6 +3,7 @@ import { LRUCache } from "lru-cache";
 import { GuildhallError, messageOf } from "../errors.js";
 import type { Limits } from "../limits.js";
 import { networkOf } from "../net/endpoint-rule.js";
+import type { Transports } from "./transport.js";
 
 const MAX_CLIENTS = 100_000;
 
@@ -39,9 +40,9 @@ function tooMany(message: string): GuildhallError {
 }
 
 /** For the routes that do not answer with SOAP faults. */
-export function limitAddresses(app: FastifyInstance, addresses: AddressLimits): void {
+export function limitAddresses(app: FastifyInstance, addresses: AddressLimits, transports: Transports): void {
   app.addHook("onRequest", (request, reply, done) => {
-    const client = networkOf(request.ip ?? "");
+    const client = networkOf(transports.of(request.raw).address);
     try {
       addresses.enter(client, performance.now());
     } catch (error) {

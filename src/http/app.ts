@@ -1,16 +1,18 @@
 import { constants } from "node:crypto";
+import type { IncomingMessage, ServerResponse } from "node:http";
 import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from "fastify";
 import type { UserAgent } from "../agents/user-agent.js";
 import { messageOf } from "../errors.js";
 import type { Installation } from "../manager/context.js";
-import { inNetworks, LOOPBACK } from "../net/endpoint-rule.js";
 import type { Exposure } from "../settings/exposure.js";
 import { AddressLimits, limitAddresses } from "./address-limits.js";
 import { addDocumentRoutes } from "./document-routes.js";
 import { addFeedRoutes } from "./feed-routes.js";
 import { addJoinRoute } from "./join-route.js";
 import type { Metrics } from "./metrics.js";
-import { addSoapRoutes } from "./soap-routes.js";
+import { SoapDoor } from "./soap-door.js";
+import { addSoapRoutes, type SoapParts, takeCall } from "./soap-routes.js";
+import { Transports } from "./transport.js";
 
 export interface AppParts {
   readonly installation: Installation;
@@ -23,13 +25,14 @@ export interface AppParts {
 const REQUEST_TIMEOUT_MS = 300_000;
 const PROBES = ["/healthz", "/readyz", "/metrics"];
 
-/** Whoever goes round the proxy would send their token in the clear. */
-function admitOnlyProxies(app: FastifyInstance, { proxies, host }: Exposure): void {
-  const allowed = [...(proxies ?? []), ...LOOPBACK];
-  app.addHook("onRequest", (request, reply, done) => {
-    const peer = request.socket.remoteAddress ?? "";
-    if (inNetworks(peer, allowed) || peer === host || PROBES.includes(request.url)) done();
-    else void reply.code(403).send("Connect through the proxy.\n");
+/** Puts what every request must pass, and the protected call, ahead of Fastify. */
+function takeFirst(app: FastifyInstance, transports: Transports, parts: SoapParts): void {
+  const { server } = app;
+  server.removeAllListeners("request").on("request", (request: IncomingMessage, response: ServerResponse) => {
+    if (transports.goesRoundProxy(request) && !PROBES.includes(request.url ?? ""))
+      response.writeHead(403).end("Connect through the proxy.\n");
+    // Once the server is closing, Fastify tells clients so.
+    else if (!server.listening || !takeCall(parts, request, response)) app.routing(request, response);
   });
 }
 
@@ -40,14 +43,11 @@ function leaveBodiesUnread(app: FastifyInstance): void {
 }
 
 export function createApp({ installation, userAgent, metrics, exposure, logger }: AppParts): FastifyInstance {
-  const { tls, proxies } = exposure;
+  const { tls } = exposure;
   const options = {
     loggerInstance: logger,
     logController: new LogController({ disableRequestLogging: true }),
-    trustProxy: proxies ? [...proxies] : false,
     requestTimeout: REQUEST_TIMEOUT_MS,
-    // A logger for each request costs much, and lines are tied together by the decision's id.
-    childLoggerFactory: () => logger,
     routerOptions: { ignoreTrailingSlash: true },
   };
   // Any client certificate is let in, since each VO has its own authorities. A resumed session would lose its chain.
@@ -62,7 +62,15 @@ export function createApp({ installation, userAgent, metrics, exposure, logger }
         }
       : null,
   }) as unknown as FastifyInstance;
-  if (proxies && !tls) admitOnlyProxies(app, exposure);
+  const transports = new Transports(exposure);
+  const addresses = new AddressLimits(installation.limits);
+  const parts = {
+    installation,
+    userAgent,
+    metrics,
+    door: new SoapDoor(installation.limits, transports, addresses, logger),
+  };
+  takeFirst(app, transports, parts);
   app.setNotFoundHandler((_request, reply) => reply.code(404).send("Not found.\n"));
   app.setErrorHandler((error, request, reply) => {
     request.log.error({ reason: messageOf(error) }, "A request failed.");
@@ -75,18 +83,17 @@ export function createApp({ installation, userAgent, metrics, exposure, logger }
     return "ready\n";
   });
   app.get("/metrics", async (_request, reply) => reply.type(metrics.registry.contentType).send(await metrics.text()));
-  const addresses = new AddressLimits(installation.limits);
   void app.register((scope, _options, done) => {
     leaveBodiesUnread(scope);
-    addSoapRoutes(scope, installation, userAgent, metrics, exposure, addresses);
+    addSoapRoutes(scope, parts);
     done();
   });
   void app.register((scope, _options, done) => {
     leaveBodiesUnread(scope);
-    limitAddresses(scope, addresses);
+    limitAddresses(scope, addresses, transports);
     addDocumentRoutes(scope, installation);
     addJoinRoute(scope, installation.site);
-    addFeedRoutes(scope, installation, exposure);
+    addFeedRoutes(scope, installation, transports);
     done();
   });
   return app;

@@ -7,11 +7,10 @@ import { gridMapfile } from "../feeds/grid-mapfile.js";
 import { readScim, scimError } from "../feeds/scim.js";
 import { containerInMessage, containerInQuery, gridmapUsers } from "../feeds/voms.js";
 import type { Installation } from "../manager/context.js";
-import type { Exposure } from "../settings/exposure.js";
 import { faultStatus, writeFault } from "../soap/fault.js";
 import { SOAP11 } from "../soap/version.js";
 import { VO_ROUTE } from "./paths.js";
-import { transportOf } from "./transport.js";
+import type { Transports } from "./transport.js";
 
 type Request = FastifyRequest<{ Params: { vo: string; "*"?: string } }>;
 
@@ -59,7 +58,7 @@ function queryOf(request: Request): URLSearchParams {
 }
 
 /** For a scope whose content type parser leaves the body unread. */
-export function addFeedRoutes(app: FastifyInstance, installation: Installation, exposure: Exposure): void {
+export function addFeedRoutes(app: FastifyInstance, installation: Installation, transports: Transports): void {
   const feeds = new Feeds(installation);
 
   async function answer(
@@ -68,13 +67,12 @@ export function addFeedRoutes(app: FastifyInstance, installation: Installation, 
     reply: FastifyReply,
     write: (feed: Feed) => Promise<string>,
   ): Promise<FastifyReply> {
-    const { params, ip: address, headers } = request;
+    const { params, headers } = request;
     const reader = {
       vo: params.vo,
-      address,
       provider: wholeQueryOf(request).get("provider") ?? undefined,
       authorization: headers.authorization,
-      ...transportOf(request, exposure),
+      ...transports.of(request.raw),
     };
     reply.type(`${type}; charset=utf-8`).headers({ "cache-control": "no-store", "x-content-type-options": "nosniff" });
     try {

@@ -39,11 +39,18 @@ export class Metrics {
   gather: (() => Promise<Samples>) | undefined;
   private rendering: Promise<string> | undefined;
 
-  private readonly decisions = new Counter({
+  /** Counted apart until they are asked for, since looking up labels costs more than deciding. */
+  private permits = 0;
+
+  private readonly decisions: Counter = new Counter({
     name: "guildhall_decisions_total",
     help: "Decisions recorded, by kind, outcome and fault code.",
     labelNames: ["kind", "outcome", "code"],
     registers: [this.registry],
+    collect: () => {
+      this.decisions.inc({ kind: "call", outcome: "permit", code: "" }, this.permits);
+      this.permits = 0;
+    },
   });
 
   readonly callSeconds = new Histogram({
@@ -71,7 +78,10 @@ export class Metrics {
     });
   }
 
-  readonly observe = ({ kind, outcome, code = "" }: AuditEntry): void => this.decisions.inc({ kind, outcome, code });
+  readonly observe = ({ kind, outcome, code = "" }: AuditEntry): void => {
+    if (kind === "call" && outcome === "permit") this.permits++;
+    else this.decisions.inc({ kind, outcome, code });
+  };
 
   sample(): Promise<Sample> {
     return this.registry.getMetricsAsJSON();

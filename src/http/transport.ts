@@ -1,9 +1,11 @@
 import { X509Certificate } from "node:crypto";
+import type { IncomingMessage } from "node:http";
+import type { Socket } from "node:net";
 import { type DetailedPeerCertificate, TLSSocket } from "node:tls";
-import type { FastifyRequest } from "fastify";
+import proxyAddr from "@fastify/proxy-addr";
 import { GuildhallError } from "../errors.js";
 import type { HttpRequest } from "../filter/soap-filter.js";
-import { inNetworks } from "../net/endpoint-rule.js";
+import { inNetworks, LOOPBACK } from "../net/endpoint-rule.js";
 import type { Exposure } from "../settings/exposure.js";
 import { readCertificates } from "../x509/certificate.js";
 
@@ -32,22 +34,48 @@ function chainInHeader(value: string): X509Certificate[] {
   }
 }
 
-/** What the connection, or the declared proxy that it comes from, says about the client. */
-export function transportOf(
-  { socket, headers }: FastifyRequest,
-  { proxies, clientCertHeader }: Exposure,
-): Pick<HttpRequest, "isProtected" | "isTls" | "tlsChain"> {
-  if (!proxies || !inNetworks(socket.remoteAddress ?? "", proxies)) {
+export type Transport = Pick<HttpRequest, "address" | "isProtected" | "isTls" | "tlsChain">;
+
+/** What a connection, or the declared proxy that it comes from, says about the client. */
+export class Transports {
+  private readonly isProxy: (address: string, hop: number) => boolean;
+  private readonly fromProxy = new WeakMap<Socket, boolean>();
+
+  constructor(private readonly exposure: Exposure) {
+    this.isProxy = proxyAddr.compile([...(exposure.proxies ?? [])]);
+  }
+
+  of(request: IncomingMessage): Transport {
+    const { socket, headers } = request;
+    if (!this.isFromProxy(socket)) {
+      return {
+        address: socket.remoteAddress ?? "",
+        isProtected: true,
+        isTls: socket instanceof TLSSocket,
+        tlsChain: () => (socket instanceof TLSSocket ? chainOf(socket) : []),
+      };
+    }
+    const { clientCertHeader } = this.exposure;
+    const forwarded = clientCertHeader && headers[clientCertHeader];
     return {
-      isProtected: true,
-      isTls: socket instanceof TLSSocket,
-      tlsChain: () => (socket instanceof TLSSocket ? chainOf(socket) : []),
+      address: proxyAddr(request, this.isProxy) ?? "",
+      isProtected: !/(^|,)\s*http\s*(,|$)/i.test(String(headers["x-forwarded-proto"])),
+      isTls: /^https(\s*,\s*https)*$/i.test(String(headers["x-forwarded-proto"])),
+      tlsChain: () => (typeof forwarded === "string" && forwarded ? chainInHeader(forwarded) : []),
     };
   }
-  const forwarded = clientCertHeader && headers[clientCertHeader];
-  return {
-    isProtected: !/(^|,)\s*http\s*(,|$)/i.test(String(headers["x-forwarded-proto"])),
-    isTls: /^https(\s*,\s*https)*$/i.test(String(headers["x-forwarded-proto"])),
-    tlsChain: () => (typeof forwarded === "string" && forwarded ? chainInHeader(forwarded) : []),
-  };
+
+  /** Whoever goes round the proxy that ends TLS would send their token in the clear. */
+  goesRoundProxy({ socket }: IncomingMessage): boolean {
+    const { proxies, tls, host } = this.exposure;
+    if (!proxies || tls || this.isFromProxy(socket)) return false;
+    return socket.remoteAddress !== host && !inNetworks(socket.remoteAddress ?? "", LOOPBACK);
+  }
+
+  private isFromProxy(socket: Socket): boolean {
+    const { proxies } = this.exposure;
+    if (!proxies) return false;
+    if (!this.fromProxy.has(socket)) this.fromProxy.set(socket, inNetworks(socket.remoteAddress ?? "", proxies));
+    return this.fromProxy.get(socket) === true;
+  }
 }

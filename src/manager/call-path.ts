@@ -26,14 +26,22 @@ export async function activeService({ facts, now }: Moment, vo: Vo, name: string
 const marked = new WeakMap<AttachedPolicy, AttachedPolicy>();
 
 /** `service` is the one that is reached. Only the base's policies can open it. */
-export async function policiesOnPath(
+export function policiesOnPath(
+  source: PolicySource,
+  vo: Vo,
+  service: ServiceRow,
+  operation: string,
+): Promise<EffectivePolicy> {
+  return vo.base ? policiesInOperativeVo(source, vo, service, operation) : effectivePolicy(source, service, operation);
+}
+
+async function policiesInOperativeVo(
   source: PolicySource,
   vo: Vo,
   service: ServiceRow,
   operation: string,
 ): Promise<EffectivePolicy> {
   const effective = await effectivePolicy(source, service, operation);
-  if (!vo.base) return effective;
   const { policies } = await effectivePolicy(
     (voId, subject) => (voId === INSTALLATION ? Promise.resolve([]) : source(voId, subject)),
     { ...service, voId: vo.id, provider: null, wsdlPolicies: [] },

@@ -15,12 +15,13 @@ export async function securityOf(
   const protection = possession.protection();
   if (!protection) return undefined;
   const { tls, timestamp, signer, unsignedHeaders, allHeaders, layouts } = protection;
-  const counts = async (key: HeldKey | undefined): Promise<boolean> =>
-    key !== undefined && (key.id === caller.provenKey || (await a4c.authenticator.isCertified(facts, key, venue)));
-  const signed = await counts(signer?.key);
+  const counts = async (key: HeldKey): Promise<boolean> =>
+    key.id === caller.provenKey || (await a4c.authenticator.isCertified(facts, key, venue));
+  const signed = signer !== undefined && (await counts(signer.key));
+  const tlsKey = tls ? possession.tlsKey() : undefined;
   return {
     tls,
-    clientCertificate: tls && (await counts(possession.tlsKey())),
+    clientCertificate: tlsKey !== undefined && (await counts(tlsKey)),
     token: caller.assertion ? `saml-${caller.assertion.version}` : caller.method === "password" ? "username" : "x509",
     endorsed: caller.method === "holder-of-key" || caller.method === "certificate",
     tokenSigned:

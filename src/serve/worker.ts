@@ -2,6 +2,7 @@
 import { once } from "node:events";
 import { messageOf } from "../errors.js";
 import { createLogger, Server, type ServerConfig } from "../server.js";
+import { tuneHeap } from "./heap.js";
 import { shareMetrics } from "./metrics-relay.js";
 import { logWarnings } from "./warnings.js";
 import type { WorkerReport } from "./workers.js";
@@ -14,6 +15,7 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => {
 report({ state: "waiting" });
 const [config] = (await once(process, "message")) as [ServerConfig];
 const stop = new Promise<void>((resolve) => process.on("message", (message) => message === "stop" && resolve()));
+tuneHeap();
 logWarnings(config.settings);
 try {
   const server = await Server.open(config, createLogger(config.settings));

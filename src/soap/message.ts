@@ -92,14 +92,16 @@ export async function readMessage(
   }
   const length = Number(headers["content-length"]);
   const isSmall = length <= SMALL_BYTES && !Buffer.isBuffer(stream) && !stream.destroyed;
-  const reader = new ByteReader(decoded(isSmall ? await gather(stream) : stream, headers["content-encoding"]), onHold);
+  const content = decoded(isSmall ? await gather(stream) : stream, headers["content-encoding"]);
   if (type.essence === MULTIPART) {
-    const { root, rootType, attachments } = await readMultipart(reader, type, limits);
+    const { root, rootType, attachments } = await readMultipart(new ByteReader(content, onHold), type, limits);
     const text = decodeText(root, rootType.parameters.get("charset"));
     return { text, actions: distinctActions(headers, [type, rootType]), attachments };
   }
   if (length > limits.envelopeBytes) throw tooLarge("The envelope", limits.envelopeBytes);
-  const { bytes, ended } = await reader.upTo(limits.envelopeBytes);
+  const { bytes, ended } = Buffer.isBuffer(content)
+    ? { bytes: content, ended: content.length <= limits.envelopeBytes }
+    : await new ByteReader(content, onHold).upTo(limits.envelopeBytes);
   if (!ended) throw tooLarge("The envelope", limits.envelopeBytes);
   const text = decodeText(bytes, type.parameters.get("charset"));
   return { text, actions: distinctActions(headers, [type]), attachments: undefined };

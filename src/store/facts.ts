@@ -22,13 +22,6 @@ function keyOf(name: FactName): string {
   return hash("sha256", JSON.stringify(name)).slice(0, 32);
 }
 
-/** Tells names apart as JSON would, at a fraction of its cost. */
-function idOf(name: FactName): string {
-  let id = "";
-  for (const part of name) id += `${part.length}:${part}`;
-  return id;
-}
-
 /** At random and not by counting: after a failover or a restore, a count would come back to a version that a node has cached. */
 export async function bumpVersions(db: EntityManager, names: readonly FactName[]): Promise<void> {
   if (names.length === 0) return;
@@ -44,13 +37,21 @@ export function versionParameters(versions: readonly FactVersion[]): [string, st
   return [`{${versions.map(({ key }) => key).join()}}`, `{${versions.map(({ version }) => version).join()}}`];
 }
 
+/** A place in the tree of names. Walking that costs less than joining a name's parts into one string. */
+interface Slot {
+  readonly parent: Slot | undefined;
+  readonly part: string;
+  below: Map<string, Slot> | undefined;
+  fact: Fact | undefined;
+}
+
 class Fact implements FactVersion {
   readonly key: string;
   version = LOADING;
   readonly value: Promise<unknown>;
 
   constructor(
-    readonly id: string,
+    readonly slot: Slot,
     name: FactName,
     db: EntityManager,
     load: Load<unknown>,
@@ -70,15 +71,15 @@ class Fact implements FactVersion {
 
 /** The facts that one decision has read. */
 export class Facts {
-  private readonly seen = new Map<string, Fact>();
+  private readonly seen = new Map<Slot, Fact>();
 
   constructor(private readonly cache: FactCache) {}
 
   /** `load` must read nothing but what every change to it marks with `touch(name)`. */
   get<T>(name: FactName, load: Load<T>): Promise<T> {
-    const id = idOf(name);
-    let fact = this.seen.get(id);
-    if (!fact) this.seen.set(id, (fact = this.cache.fact(id, name, load)));
+    const slot = this.cache.slot(name);
+    let fact = this.seen.get(slot);
+    if (!fact) this.seen.set(slot, (fact = this.cache.fact(slot, name, load)));
     return fact.value as Promise<T>;
   }
 
@@ -100,8 +101,15 @@ export class Facts {
   }
 }
 
+function prune(slot: Slot): void {
+  slot.fact = undefined;
+  for (let at = slot; at.parent && !at.fact && !at.below?.size; at = at.parent)
+    if (at.parent.below?.get(at.part) === at) at.parent.below.delete(at.part);
+}
+
 export class FactCache {
-  private readonly facts = new LRUCache<string, Fact>({ max: MAX_FACTS });
+  private readonly root: Slot = { parent: undefined, part: "", below: undefined, fact: undefined };
+  private readonly used = new LRUCache<Slot, true>({ max: MAX_FACTS, dispose: (_, slot) => prune(slot) });
 
   constructor(private readonly db: EntityManager) {}
 
@@ -109,22 +117,39 @@ export class FactCache {
     return new Facts(this);
   }
 
-  fact(id: string, name: FactName, load: Load<unknown>): Fact {
-    const known = this.facts.get(id);
-    if (known) return known;
-    const fact = new Fact(id, name, this.db, load);
-    this.facts.set(id, fact);
+  slot(name: FactName): Slot {
+    let at = this.root;
+    for (const part of name) {
+      let next = at.below?.get(part);
+      if (!next) {
+        // A copy: a part may be cut from a message, which V8 would keep alive for it.
+        next = { parent: at, part: structuredClone(part), below: undefined, fact: undefined };
+        (at.below ??= new Map()).set(next.part, next);
+      }
+      at = next;
+    }
+    return at;
+  }
+
+  fact(slot: Slot, name: FactName, load: Load<unknown>): Fact {
+    const isUsed = this.used.get(slot);
+    if (slot.fact) return slot.fact;
+    const fact = (slot.fact = new Fact(slot, name, this.db, load));
+    if (!isUsed) this.used.set(slot, true);
     fact.value.catch(() => this.drop(fact));
     return fact;
   }
 
   /** Unless another decision has loaded it again already. */
   drop(fact: Fact): void {
-    if (this.facts.peek(fact.id) === fact) this.facts.delete(fact.id);
+    if (fact.slot.fact === fact) fact.slot.fact = undefined;
   }
 
   /** After a change made here. The commit would find them stale too, but only by failing a whole batch once. */
   forget(names: readonly FactName[]): void {
-    for (const name of names) this.facts.delete(idOf(name));
+    for (const name of names) {
+      const slot = name.reduce<Slot | undefined>((at, part) => at?.below?.get(part), this.root);
+      if (slot) slot.fact = undefined;
+    }
   }
 }

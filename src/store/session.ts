@@ -3,6 +3,7 @@ import { DataSource, type EntitySchema } from "typeorm";
 import { MIGRATIONS } from "../../migrations/index.js";
 import { messageOf, SetupError } from "../errors.js";
 import { BULK_SETTINGS } from "./catalogue.js";
+import { clientConfigOf } from "./database-url.js";
 import type { Db } from "./database.js";
 
 const CONNECT_TIMEOUT_MS = 5000;
@@ -19,14 +20,13 @@ export async function inSession<T>(
 ): Promise<T> {
   const source = new DataSource({
     type: "postgres",
-    url,
     entities,
     migrations: MIGRATIONS,
     applicationName: "guildhall maintenance",
     installExtensions: false,
     poolSize: 1,
     connectTimeoutMS: CONNECT_TIMEOUT_MS,
-    extra: { keepAlive: true },
+    extra: { keepAlive: true, ...clientConfigOf(url) },
   });
   try {
     await source.initialize();

@@ -2,6 +2,7 @@ import { GuildhallError } from "../errors.js";
 import type { XmlHandler } from "./reader.js";
 import {
   namespacesInScope,
+  type QName,
   XML_NAMESPACE,
   type XmlAttribute,
   type XmlElement,
@@ -27,8 +28,10 @@ const ESCAPES: Record<string, string> = {
   "\r": "&#xD;",
 };
 const escapeChar = (char: string): string => ESCAPES[char] ?? char;
-const escapeText = (text: string): string => text.replace(/[&<>\r]/g, escapeChar);
-const escapeValue = (text: string): string => text.replace(/[&<"\t\n\r]/g, escapeChar);
+// Looking first is much quicker than replacing nothing.
+const escapeText = (text: string): string => (/[&<>\r]/.test(text) ? text.replace(/[&<>\r]/g, escapeChar) : text);
+const escapeValue = (text: string): string =>
+  /[&<"\t\n\r]/.test(text) ? text.replace(/[&<"\t\n\r]/g, escapeChar) : text;
 
 /** Canonical order is by code point. JavaScript's own puts surrogates before U+E000 to U+FFFF. */
 function byCodePoint(a: string, b: string): number {
@@ -37,6 +40,13 @@ function byCodePoint(a: string, b: string): number {
     if (difference !== 0) return difference;
   }
   return a.length - b.length;
+}
+
+const byName = (a: QName, b: QName): number => byCodePoint(a.uri, b.uri) || byCodePoint(a.local, b.local);
+
+function isSorted(names: readonly QName[]): boolean {
+  for (let at = 1; at < names.length; at++) if (byName(names[at - 1] as QName, names[at] as QName) > 0) return false;
+  return true;
 }
 
 function withInheritedXmlAttributes(element: XmlElement): XmlAttribute[] {
@@ -52,6 +62,9 @@ function withInheritedXmlAttributes(element: XmlElement): XmlAttribute[] {
 }
 
 type Binding = [prefix: string, uri: string];
+
+const NO_BINDINGS: Binding[] = [];
+const hasPrefix = ({ prefix }: XmlAttribute): boolean => prefix !== "";
 
 /** Canonical XML 1.0 and Exclusive Canonical XML, of a subtree or a document that arrives as events. */
 export class Canonicalizer implements XmlHandler {
@@ -70,9 +83,7 @@ export class Canonicalizer implements XmlHandler {
     let tag = `<${element.name}`;
     for (const [prefix, uri] of this.bind(element, isApex)) tag += ` ${declarationName(prefix)}="${escapeValue(uri)}"`;
     let attributes = isApex && !this.method.exclusive ? withInheritedXmlAttributes(element) : element.attributes;
-    if (attributes.length > 1) {
-      attributes = attributes.toSorted((a, b) => byCodePoint(a.uri, b.uri) || byCodePoint(a.local, b.local));
-    }
+    if (!isSorted(attributes)) attributes = attributes.toSorted(byName);
     for (const { name, value } of attributes) tag += ` ${name}="${escapeValue(value)}"`;
     this.write(`${tag}>`);
   }
@@ -95,6 +106,11 @@ export class Canonicalizer implements XmlHandler {
   /** The declarations that this element must render, in order. */
   private bind(element: XmlElement, isApex: boolean): Binding[] {
     const { exclusive, prefixes } = this.method;
+    const isBound = exclusive && !prefixes?.size && (this.rendered.get(element.prefix) ?? "") === element.uri;
+    if (isBound && !element.attributes.some(hasPrefix)) {
+      this.shadowed.push(NO_BINDINGS);
+      return NO_BINDINGS;
+    }
     const added: Binding[] = [];
     const shadowed: Binding[] = [];
     const need = (prefix: string, uri: string): void => {

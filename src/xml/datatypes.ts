@@ -7,11 +7,16 @@ const LAST = Date.parse("9999-12-31T23:59:59.999Z");
 
 /** An xs:dateTime in milliseconds. Without a zone it is UTC, as SAML and WS-Security require. */
 export function parseDateTime(text: string): number | undefined {
-  const [, date, time, fraction = "", zone = "Z"] = DATE_TIME.exec(trimSpace(text)) ?? [];
+  const trimmed = trimSpace(text);
+  const [, date, time, fraction = "", zone] = DATE_TIME.exec(trimmed) ?? [];
   if (!date) return undefined;
-  const instant = Date.parse(`${date}T${time}.${fraction.padEnd(3, "0").slice(0, 3)}${zone}`);
+  const isAsJavaScript = zone !== undefined && (fraction.length === 0 || fraction.length === 3);
+  const instant = Date.parse(
+    isAsJavaScript ? trimmed : `${date}T${time}.${fraction.padEnd(3, "0").slice(0, 3)}${zone ?? "Z"}`,
+  );
   // Date.parse moves 30 February into March.
-  if (Number.isNaN(instant) || !new Date(date).toISOString().startsWith(date)) return undefined;
+  if (Number.isNaN(instant) || (date.slice(8) > "28" && !new Date(date).toISOString().startsWith(date)))
+    return undefined;
   // A zone can move "never", as .NET writes it, into a year that could not be written or read again.
   return Math.min(Math.max(instant, FIRST), LAST);
 }

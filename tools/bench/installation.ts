@@ -40,9 +40,9 @@ export function startProvider(): Promise<Program> {
 
 export async function startGuildhall(provider: Program, { members = 100, services = 1 } = {}): Promise<Guildhall> {
   const data = fs.mkdtempSync(path.join(SCRATCH, "data-"));
-  const profile = process.env.BENCH_PROFILE ? ["--cpu-prof", `--cpu-prof-dir=${process.env.BENCH_PROFILE}`] : [];
+  const flags = process.env.BENCH_NODE_FLAGS?.split(" ") ?? [];
   const program = await start(process.execPath, (port) => [
-    ...profile,
+    ...flags,
     MAIN,
     "serve",
     "--data",

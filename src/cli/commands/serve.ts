@@ -32,6 +32,7 @@ export function addServeCommands(program: Command): void {
     const stopped = stopSignal();
     const settings = loadSettings(flags, process.env);
     // Loaded here, so that the other commands start without the server's packages.
+    (await import("../../serve/heap.js")).tuneHeap();
     (await import("../../serve/warnings.js")).logWarnings(settings);
     const server = await (await import("../../serve/serve.js")).serve(settings);
     print(`Guildhall is at ${server.url}. Manage it with: guildhall COMMAND --data ${settings.data}`);
