@@ -21,6 +21,7 @@ import { FEED_CREDENTIALS } from "./manager/feed-credentials.js";
 import { NOTIFICATIONS } from "./manager/notifications.js";
 import { deliverMail, MAIL_QUEUE } from "./manager/mail.js";
 import { SERVICE_TOKENS } from "./manager/service-tokens.js";
+import { Stage } from "./manager/stage.js";
 import { SUBSCRIPTIONS } from "./manager/subscriptions.js";
 import { type OperatorToken, operatorToken } from "./manager/token-service.js";
 import { chores } from "./manager/upkeep.js";
@@ -130,6 +131,7 @@ export class Server {
       const decider = new Decider(database, a4c.audit, metrics.observe);
       const tokenLifetimeMs = settings.tokenLifetime * 1000;
       const jobs = await Jobs.open(database, QUEUES, (message) => logger.warn(message));
+      const stage = (): Stage => new Stage(() => database.changing > 0);
       const installation: Installation = {
         site,
         limits,
@@ -138,6 +140,7 @@ export class Server {
         box,
         a4c,
         decider,
+        stages: { request: stage(), permit: stage(), answer: stage() },
         callerRate: new CallerRate(limits.callerRate),
         courier,
         jobs,

@@ -8,7 +8,6 @@ import { notFound } from "../manager/permissions.js";
 import { syncFromHome } from "../manager/profiles.js";
 import { voFact } from "../manager/vo.js";
 import { type Exchange, held, withDecisionId } from "./soap-filter.js";
-import { withTheOthers } from "./stage.js";
 
 export interface ServicePath {
   readonly vo: string;
@@ -21,7 +20,7 @@ export async function protectedCall(
   exchange: Exchange,
   path: ServicePath,
 ): Promise<Reply> {
-  const { site, decider } = installation;
+  const { site, decider, stages } = installation;
   const { service } = path;
   const endpoint = site.service(path.vo, service);
   const filtered = await held(exchange.filter(installation, endpoint, [site.url, site.vo(path.vo), endpoint]));
@@ -52,8 +51,9 @@ export async function protectedCall(
     const { vo, caller, participant } = permit;
     if (caller.home && "issuer" in participant && !participant.unlisted)
       await syncFromHome(installation, vo, caller, participant);
+    if (installation.database.changing > 0) await stages.permit.enter();
     const reply = await forward();
-    await withTheOthers();
+    await stages.answer.enter();
     return withDecisionId(reply, decisionId);
   } catch (error) {
     throw asRefusal(error).with({ decisionId });

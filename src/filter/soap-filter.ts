@@ -20,7 +20,6 @@ import { type SoapVersion, versionOfContentType } from "../soap/version.js";
 import { SecurityHeader } from "../wss/security-header.js";
 import { SignedMessage } from "../wss/signed-message.js";
 import type { MemoryShare } from "./memory-budget.js";
-import { withTheOthers } from "./stage.js";
 
 export interface HttpRequest {
   readonly stream: Readable;
@@ -53,9 +52,13 @@ export class Exchange {
   }
 
   /** `actors` are the names, beside SOAP's own, by which a header may be addressed to us. */
-  async filter({ limits, a4c }: Installation, endpoint: string, actors: readonly string[]): Promise<FilteredRequest> {
+  async filter(
+    { limits, a4c, stages }: Installation,
+    endpoint: string,
+    actors: readonly string[],
+  ): Promise<FilteredRequest> {
     const message = await readMessage(this.http.stream, this.http.headers, limits, this.http.memory.take);
-    await withTheOthers();
+    await stages.request.enter();
     const reader = new EnvelopeReader(message.text, limits);
     const seen = new Map<number, SignedAssertion>();
     let envelope: Envelope;

@@ -14,6 +14,7 @@ import type { CallerRate } from "./caller-rate.js";
 import type { ChangeLog } from "./change-log.js";
 import type { Decider, Decision } from "./decision.js";
 import type { Fetched } from "./metadata.js";
+import type { Stage } from "./stage.js";
 import type { Vo } from "./vo.js";
 
 /** What the VO Manager works with. */
@@ -26,6 +27,8 @@ export interface Installation {
   readonly a4c: A4C;
   readonly decider: Decider;
   readonly callerRate: CallerRate;
+  /** For requests, for permitted calls, and for providers' answers. */
+  readonly stages: Readonly<Record<"request" | "permit" | "answer", Stage>>;
   readonly courier: Courier;
   readonly jobs: Jobs;
   readonly mailer: Mailer | undefined;

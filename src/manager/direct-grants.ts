@@ -53,16 +53,12 @@ export async function noteDirectGrants(context: ChangeContext, changes: readonly
       `DELETE FROM member_grant WHERE vo_id = $1 AND listed AND (holder_id, holder_issuer, kind, name) IN (SELECT * FROM ${ROWS})`,
       [vo.id, ...lost],
     );
+  const gained = surplus(changes.map(({ before, after }) => [after, before]));
+  if (!gained[0]?.length) return;
   await db.query(
     `INSERT INTO member_grant (id, vo_id, holder_id, holder_issuer, kind, name, grantor_id, grantor_issuer, listed, starts)
      SELECT gen_random_uuid(), $1, new.*, $6, $7, true, $8 FROM ${ROWS} AS new`,
-    [
-      vo.id,
-      ...surplus(changes.map(({ before, after }) => [after, before])),
-      caller.identity.id,
-      caller.identity.issuer,
-      new Date(decision.now),
-    ],
+    [vo.id, ...gained, caller.identity.id, caller.identity.issuer, new Date(decision.now)],
   );
 }
 

@@ -89,24 +89,34 @@ export async function putMembers(
   context: ChangeContext,
   specs: readonly MemberSpec[],
   fieldOf: (index: number) => string,
+  /** The row of the only one in `specs`, if it has just been read. */
+  known?: MemberRow,
 ): Promise<Identity[]> {
   const { db, vo, log, caller, decision } = context;
-  const [roles, entitlements] = [await roleGraph(db, vo.id), await entitlementGraph(db, vo.id)];
-  const issuers = await MemberIssuers.load(context, specs);
-  const identities = specs.map((spec, index) => atField(fieldOf(index), () => issuers.identityOf(spec)));
-  refuseRepeats(identities, "members", identityKey);
-  const stored = await membersWithIds(
-    db,
-    vo.id,
-    identities.map(({ id }) => id),
+  // The decision's copy holds until this change has altered something.
+  const { roles, entitlements } =
+    context.transaction.touched.length === 0
+      ? vo
+      : { roles: await roleGraph(db, vo.id), entitlements: await entitlementGraph(db, vo.id) };
+  const issuers = known && !specs[0]?.providers?.length ? undefined : await MemberIssuers.load(context, specs);
+  const identities = specs.map((spec, index) =>
+    atField(fieldOf(index), () => issuers?.identityOf(spec) ?? identityIn(spec)),
   );
+  refuseRepeats(identities, "members", identityKey);
+  const stored = known
+    ? [known]
+    : await membersWithIds(
+        db,
+        vo.id,
+        identities.map(({ id }) => id),
+      );
   const firstIds = stored.flatMap(({ linkedTo }) => linkedTo?.id ?? []);
   if (firstIds.length > 0) stored.push(...(await membersWithIds(db, vo.id, firstIds)));
   const existing = new Map(stored.map((row) => [identityKey(row), row]));
 
   const put = (spec: MemberSpec, identity: Identity): MemberRow[] => {
     const before = existing.get(identityKey(identity));
-    if (!before) log.warnings.push(...issuers.checkNew(identity));
+    if (!before && issuers) log.warnings.push(...issuers.checkNew(identity));
     checkExist("role", roles, spec.roles, "roles");
     checkExist("entitlement", entitlements, spec.entitlements, "entitlements");
     // With the groups above them, they go into every call's record and every feed.
@@ -140,7 +150,7 @@ export async function putMembers(
     if (!caller.operator && !isDeepStrictEqual(after.providers, before?.providers ?? [])) {
       throw denied("Only the operator says who acts for a provider.", "providers");
     }
-    if (spec.providers?.length && !issuers.operatorVouches(identity)) {
+    if (spec.providers?.length && !issuers?.operatorVouches(identity)) {
       log.warnings.push(
         `${spec.id} can act for a provider only once the operator trusts ${identity.issuer}, without --vo.`,
       );
@@ -279,9 +289,10 @@ export const memberHandlers: Handlers<
     await putMembers(context, [member], () => "");
   },
   async UpdateMember(context, spec) {
-    const { id, issuer, unlisted } = await namedMember(context, spec);
+    const member = await namedMember(context, spec);
+    const { id, issuer, unlisted } = member;
     if (unlisted) throw notFound("member", id, "id");
-    await putMembers(context, [{ ...spec, id, issuer }], () => "");
+    await putMembers(context, [{ ...spec, id, issuer }], () => "", member);
   },
   SuspendMember: (context, input) => suspend(context, input, input.reason ?? NO_REASON),
   RestoreMember: async (context, name) => setSuspension(context, await namedMember(context, name), null),

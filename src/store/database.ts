@@ -60,6 +60,8 @@ function connectionFailure(error: unknown): SetupError {
 
 export class Database {
   private readonly turns = new Turns();
+  /** The changes that this process has begun and not ended. */
+  changing = 0;
 
   private constructor(
     readonly connections: Connections,
@@ -102,15 +104,18 @@ export class Database {
   /** Changes under one lock name run one after another, on all nodes. */
   change<T>(lockName: string, work: (transaction: Transaction) => Promise<T>): Promise<T> {
     // Waiting here first leaves the pool's connections to the other VOs.
-    return this.turns.take(lockName, () =>
-      this.managementPool.transaction("READ COMMITTED", async (db) => {
-        await lock(db, lockName);
-        const transaction = new Transaction(db);
-        const result = await work(transaction);
-        await bumpVersions(db, transaction.touched);
-        return result;
-      }),
-    );
+    this.changing++;
+    return this.turns
+      .take(lockName, () =>
+        this.managementPool.transaction("READ COMMITTED", async (db) => {
+          await lock(db, lockName);
+          const transaction = new Transaction(db);
+          const result = await work(transaction);
+          await bumpVersions(db, transaction.touched);
+          return result;
+        }),
+      )
+      .finally(() => this.changing--);
   }
 
   /** Reads that all see the same moment. */

@@ -59,6 +59,10 @@ async function main(): Promise<void> {
   spawnSync("npx", ["prettier", "--write", path.join(DOCS, "performance.md")]);
 }
 
+process.on("unhandledRejection", (error) => {
+  console.error(messageOf(error));
+  void stopAll().then(() => process.exit(1));
+});
 for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => void stopAll().then(() => process.exit(130)));
 try {
   await main();
