@@ -9,6 +9,9 @@ interface Claim {
   readonly expires: Date;
 }
 
+/** PostgreSQL cannot read a later year from JSON, and one claim would fail the others. */
+const LATEST = Date.UTC(9999, 11, 31);
+
 // In one order on all nodes, so that two batches cannot wait for each other.
 const CLAIM = `
   INSERT INTO used_once AS old
@@ -25,7 +28,7 @@ export class UsedOnce {
   async spend(what: string, name: readonly string[], until: number, requestId: string): Promise<void> {
     const key = hash("sha256", JSON.stringify([what, ...name]), "base64");
     const { claims, owners } = (this.batch ??= this.newBatch());
-    claims.push({ key, request: requestId, expires: new Date(until) });
+    claims.push({ key, request: requestId, expires: new Date(Math.min(until, LATEST)) });
     if ((await owners).get(key) !== requestId)
       throw new GuildhallError("replayed", `This ${what} has been used before.`);
   }

@@ -62,7 +62,10 @@ async function rewrite(
   const rewritten =
     missing.length > 0 ? withHeaderBlocks(envelope, blocks) : text.slice(envelope.root.start, envelope.root.end);
   const final = signWith ? await signMessage(rewritten, signWith, limits) : rewritten;
-  return { status: response.statusCode, ...writeMessage(final, version, { attachments }) };
+  const [reply, source] = [writeMessage(final, version, { attachments }), response.body];
+  // Whatever ends the reply must free the connection that its attachments come by.
+  if (!Buffer.isBuffer(source) && !Buffer.isBuffer(reply.body)) reply.body.once("close", () => source.destroy());
+  return { status: response.statusCode, ...reply };
 }
 
 /** Passes on a provider's answer or its own fault. Anything else, such as a proxy's error page, becomes our fault. */

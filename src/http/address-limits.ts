@@ -4,6 +4,7 @@ import { GuildhallError, messageOf } from "../errors.js";
 import type { Limits } from "../limits.js";
 import { networkOf } from "../net/endpoint-rule.js";
 import type { Transports } from "./transport.js";
+import { whenOver } from "./when-over.js";
 
 const MAX_CLIENTS = 100_000;
 
@@ -51,7 +52,7 @@ export function limitAddresses(app: FastifyInstance, addresses: AddressLimits, t
         .header("retry-after", 1)
         .send(`${messageOf(error)}\n`);
     }
-    reply.raw.once("close", () => addresses.leave(client));
+    whenOver(reply.raw, () => addresses.leave(client));
     done();
   });
 }

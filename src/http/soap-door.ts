@@ -11,6 +11,7 @@ import type { Limits } from "../limits.js";
 import { networkOf } from "../net/endpoint-rule.js";
 import type { AddressLimits } from "./address-limits.js";
 import type { Transports } from "./transport.js";
+import { whenOver } from "./when-over.js";
 
 const LINGER_MS = 5000;
 const STALLED_MS = 60_000;
@@ -35,8 +36,9 @@ function send(response: ServerResponse, { status, headers, body }: Reply): void 
   if (!isWhole || body.length > SOCKET_BUFFER_BYTES) response.setTimeout(STALLED_MS, () => response.destroy());
   if (isWhole && status !== 204) headers["content-length"] = String(body.length);
   response.writeHead(status, headers);
-  if (isWhole) response.end(body);
-  else pipeline(body, response, () => {});
+  if (isWhole) return void response.end(body);
+  whenOver(response, () => body.destroy());
+  pipeline(body, response, () => {});
 }
 
 export class SoapDoor {

@@ -16,7 +16,7 @@ import { auditKeyOf, boxOf, hasEmbedded, keyFileOf, withDatabase } from "./reach
 
 const OLDEST_VERSION = 15;
 /** Two pools of eight, and two for the job queue. */
-const CONNECTIONS_PER_PROCESS = 18;
+const CONNECTIONS_PER_PROCESS = 19;
 const OVERDUE_SECONDS = 300;
 
 export interface DatabaseState {

@@ -2,7 +2,7 @@
 import { expect } from "chai";
 import { envelope, security } from "../support/http.js";
 import { signed, x509Data } from "../support/signed.js";
-import { DS, impostor, north, south } from "../support/tokens.js";
+import { DS, impostor, north, restriction, south } from "../support/tokens.js";
 import { ADA, makeVo, type TestVo } from "../support/vo.js";
 
 describe("a token that is remembered", () => {
@@ -53,6 +53,13 @@ describe("a token that is remembered", () => {
         await t.permits(signed(south().keys, { token, covers: ["Body", "Timestamp", "Assertion"] }));
       await t.refuses("confirmation-failed", envelope(token));
     }
+  });
+
+  it("is still refused a second time if it is for one use, however late it ends", async () => {
+    const edit = (xml: string) => xml.replace(/NotOnOrAfter="[^"]*"/, 'NotOnOrAfter="9999-12-31T23:59:59Z"');
+    const token = t.ada({ conditions: `${restriction(t.audience)}<saml:OneTimeUse/>`, edit });
+    await t.permits(envelope(token));
+    for (let call = 0; call < 3; call++) await t.refuses("replayed", envelope(token));
   });
 
   it("ends with the trust in its key", async () => {

@@ -9,7 +9,7 @@ import { MAX_RUNNING_PER_CALLER, MAX_WAITING_PER_CALLER } from "../../src/agents
 import { MAX_UPLOADS } from "../../src/agents/service-agent.js";
 import { onTestEnd } from "../support/cleanup.js";
 import { eventually } from "../support/command.js";
-import { envelope, SEARCH, startProvider } from "../support/http.js";
+import { envelope, SEARCH, startProvider, wsa } from "../support/http.js";
 import { startServer } from "../support/server.js";
 import { makeVo, policy, role, type TestVo } from "../support/vo.js";
 
@@ -26,6 +26,12 @@ function request({ server, vo }: TestVo, headers = {}, service = "search") {
   });
   onTestEnd(() => sent.destroy());
   return sent.on("error", () => {});
+}
+
+function connect({ server }: TestVo) {
+  const socket = net.connect({ port: Number(new URL(server.address).port), host: "127.0.0.1", localAddress });
+  onTestEnd(() => socket.destroy());
+  return socket.on("error", () => {});
 }
 
 async function outcomeOf(sent: http.ClientRequest) {
@@ -125,6 +131,42 @@ describe("overload", () => {
     await eventually(() => closed === stalled.length);
   });
 
+  it("large replies that are abandoned free their connections, with attachments or behind another request", async () => {
+    const t = await makeVo();
+    const piece = Buffer.alloc(2 ** 16, " ");
+    let closed = 0;
+    t.provider.respond = (_sent, response, body) => {
+      if (body.includes("slowly")) return;
+      const pump = () => void (response.write(piece) && setImmediate(pump));
+      response.writeHead(200, { "content-type": "multipart/related; boundary=b", "content-length": 2 ** 29 });
+      response.write(`--b\r\nContent-Type: text/xml\r\n\r\n${envelope("")}\r\n--b\r\n\r\n`);
+      response.on("drain", pump).on("close", () => closed++);
+      pump();
+    };
+    const addressed = request(t).end(envelope(t.bo(), SEARCH, { headers: wsa("MessageID", "urn:one") }));
+    await once(addressed, "response");
+    addressed.destroy();
+    await eventually(() => closed === 1);
+
+    const socket = connect(t);
+    for (const message of [envelope(t.bo(), SEARCH.replace("winter", "slowly")), envelope(t.bo())]) {
+      const headers = `Host: a\r\nContent-Type: text/xml\r\nContent-Length: ${message.length}`;
+      socket.write(`POST /vo/${t.vo}/services/search HTTP/1.1\r\n${headers}\r\n\r\n${message}`);
+    }
+    await eventually(() => t.provider.calls.length === 3);
+    socket.destroy();
+    await eventually(() => closed === 2);
+  });
+
+  it("pipelined requests that are abandoned do not stay on their address's count", async () => {
+    const t = await makeVo(await startServer({ addressRequests: "20" }));
+    const socket = connect(t);
+    socket.write("GET /saml/metadata HTTP/1.1\r\nHost: a\r\n\r\n".repeat(20), () => socket.destroy());
+    await othersAreServed(t);
+    const message = envelope(t.bo());
+    await eventually(async () => tally(await Promise.all(times(20, () => callFromElsewhere(t, message))))[200] === 20);
+  });
+
   it("a client that stalls its uploads leaves room for another's", async () => {
     const t = await makeVo();
     const type = { "content-type": "multipart/related; boundary=b" };
@@ -138,11 +180,7 @@ describe("overload", () => {
 
   it("a client that never finishes its requests gets only its share of them, and of memory", async () => {
     const t = await makeVo(await startServer({ addressRequests: "100", maxEnvelope: "1MiB" }));
-    const { port } = new URL(t.server.address);
-    for (const socket of times(200, () => net.connect({ port: Number(port), host: "127.0.0.1", localAddress }))) {
-      onTestEnd(() => socket.destroy());
-      socket.write("POST /soap/manager HTTP/1.1\r\nHo");
-    }
+    for (const socket of times(200, () => connect(t))) socket.write("POST /soap/manager HTTP/1.1\r\nHo");
     const large = times(20, () => request(t, { "content-length": 1_000_000 }));
     for (const each of large) each.write(" ".repeat(900_000));
     expect(await Promise.any(large.map(outcomeOf))).to.equal("503 busy Retry-After");

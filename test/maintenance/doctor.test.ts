@@ -85,7 +85,7 @@ describe("the doctor", () => {
 
   it("judges each state of a database", () => {
     const sound: DatabaseState = {
-      ...{ version: 15, fsync: "on", fullPageWrites: "on", commit: "remote_apply", encoding: "UTF8", room: 18 },
+      ...{ version: 15, fsync: "on", fullPageWrites: "on", commit: "remote_apply", encoding: "UTF8", room: 19 },
       ...{ standby: false, followers: 1, synchronous: true, link: "verified" },
     };
     const cases: [Partial<DatabaseState>, Finding["status"]][] = [

@@ -6,12 +6,12 @@ import { type Guildhall, memberId, startGuildhall } from "./installation.js";
 import { type Call, drive, type Load, loadOf, post, reserveFor, type Run, typical } from "./load.js";
 import { holderKey, issuerKey, signedMessage, token } from "./messages.js";
 import { type Program, SCRATCH, start } from "./processes.js";
-import { atLeast, type Findings, type Plan, progress, table } from "./report.js";
+import { atLeast, figure, type Findings, type Plan, progress, table } from "./report.js";
 
 const [OURS, JVM, XML_CRYPTO, PLAIN] = ["Guildhall", "JVM gateway", "xml-crypto gateway", "Plain proxy"];
 const [REUSED, NEW, SIGNED] = ["Reused token", "New token", "Signed Body"];
 const CONCURRENCY = [1, 10, 50];
-const JVM_WARM_UP_SECONDS = 30;
+const JVM_WARM_UP_SECONDS = 90;
 
 async function startPeers(provider: Program): Promise<Record<string, Program>> {
   const certificate = path.join(SCRATCH, "issuer.pem");
@@ -47,11 +47,14 @@ async function checkRefusals(gateways: Record<string, Program>, { path, body }: 
   }
 }
 
-async function checkAudited(guildhall: Guildhall, answered: number): Promise<void> {
-  const [{ count }] = await guildhall.sql(
-    "SELECT count(*) FROM audit_record WHERE kind = 'call' AND outcome = 'permit'",
+/** Returns what a record takes, in words. */
+async function checkAudited(guildhall: Guildhall, answered: number): Promise<string> {
+  const [{ count, log, disk }] = await guildhall.sql(
+    `SELECT count(*), (SELECT wal_bytes FROM pg_stat_wal) / count(*) AS log, pg_total_relation_size('audit_record') / count(*) AS disk
+     FROM audit_record WHERE kind = 'call' AND outcome = 'permit'`,
   );
   if (Number(count) < answered) throw new Error(`${answered} calls were answered, and only ${count} audited.`);
+  return `A call wrote ${figure(Number(log))} bytes of log, and its record takes ${figure(Number(disk))} with its indexes.`;
 }
 
 export async function compareGateways(provider: Program, { rounds, seconds, quick }: Plan): Promise<Findings> {
@@ -90,7 +93,7 @@ export async function compareGateways(provider: Program, { rounds, seconds, quic
       );
     }
   }
-  await checkAudited(guildhall, answered);
+  const storage = await checkAudited(guildhall, answered);
   await Promise.all(Object.values(gateways).map((gateway) => gateway.stop()));
 
   const busiest = (kind: string): typeof results =>
@@ -125,6 +128,7 @@ export async function compareGateways(provider: Program, { rounds, seconds, quic
           of(kind, JVM).cpuMicros,
         ]),
       ),
+      storage,
     ].join("\n\n"),
     chart: barChart(
       "Calls per second, 50 at once",
