@@ -7,6 +7,14 @@ export default defineConfig(
   { ignores: ["dist/", ".guildhall-demo/"] },
   js.configs.recommended,
   { files: ["**/*.js"], languageOptions: { globals: { process: "readonly", console: "readonly", URL: "readonly" } } },
+  {
+    files: ["src/portal/assets/*.js"],
+    languageOptions: {
+      globals: Object.fromEntries(
+        ["document", "confirm", "navigator", "location", "history", "sessionStorage"].map((name) => [name, "readonly"]),
+      ),
+    },
+  },
   { files: ["test/**/*.ts", "tools/**/*.ts", "examples/**/*.ts"], extends: [tseslint.configs.recommended] },
   {
     files: ["src/**/*.ts", "migrations/**/*.ts"],

@@ -5,6 +5,7 @@ import { Subscriptions1797735000001 } from "./1797735000001-subscriptions.js";
 import { Feeds1797735000007 } from "./1797735000007-feeds.js";
 import { ListIndexes1797740000000 } from "./1797740000000-list-indexes.js";
 import { Retention1797740000020 } from "./1797740000020-retention.js";
+import { Federation1797745000000 } from "./1797745000000-federation.js";
 
 /** In order. A released migration is never edited. */
 export const MIGRATIONS = [
@@ -15,4 +16,5 @@ export const MIGRATIONS = [
   Feeds1797735000007,
   ListIndexes1797740000000,
   Retention1797740000020,
+  Federation1797745000000,
 ];

@@ -21,6 +21,7 @@ import { FEED_CREDENTIALS } from "./manager/feed-credentials.js";
 import { NOTIFICATIONS } from "./manager/notifications.js";
 import { deliverMail, MAIL_QUEUE } from "./manager/mail.js";
 import { SERVICE_TOKENS } from "./manager/service-tokens.js";
+import { firstSignInLink } from "./manager/sign-in.js";
 import { Stage } from "./manager/stage.js";
 import { SUBSCRIPTIONS } from "./manager/subscriptions.js";
 import { type OperatorToken, operatorToken } from "./manager/token-service.js";
@@ -40,6 +41,7 @@ import { mailOf } from "./settings/mail.js";
 import { Database } from "./store/database.js";
 import { Jobs, type Queue } from "./store/jobs.js";
 import { SecretBox } from "./store/secret-box.js";
+import { Tickets } from "./store/tickets.js";
 
 /** All that a process needs to serve. It is plain data, so that it can be sent to a worker. */
 export interface ServerConfig {
@@ -138,6 +140,7 @@ export class Server {
         tokenLifetimeMs,
         database,
         box,
+        tickets: new Tickets(box),
         a4c,
         decider,
         stages: { request: stage(), permit: stage(), answer: stage() },
@@ -180,6 +183,10 @@ export class Server {
 
   operatorToken(last?: OperatorToken): Promise<OperatorToken> {
     return operatorToken(this.installation, last);
+  }
+
+  firstSignInLink(): Promise<string | undefined> {
+    return firstSignInLink(this.installation);
   }
 
   chores(): ReturnType<typeof chores> {

@@ -41,5 +41,6 @@ whenChanged(["src", "migrations", "tsconfig.json", "package-lock.json"], "dist/.
   console.error("Building…");
   fs.rmSync("dist", { recursive: true, force: true });
   node("node_modules/typescript/bin/tsc");
+  fs.cpSync("src/portal/assets", "dist/src/portal/assets", { recursive: true });
   fs.chmodSync("dist/src/cli/main.js", 0o755);
 });

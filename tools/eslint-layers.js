@@ -14,6 +14,8 @@ const LAYERS = [
   ["manager"],
   ["agents", "feeds"],
   ["filter"],
+  ["federation"],
+  ["portal"],
   ["settings"],
   ["http"],
   ["server"],

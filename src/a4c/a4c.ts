@@ -15,10 +15,19 @@ import { LocalTokens } from "./local-tokens.js";
 import { METADATA_ENTITIES, METADATA_SOURCES } from "./metadata-store.js";
 import { type DirectorySource, Passwords } from "./passwords.js";
 import { Peers } from "./peers.js";
+import { SESSIONS, Sessions } from "./sessions.js";
 import { TokenCache } from "./token-cache.js";
 import { UsedOnce } from "./used-once.js";
 
-export const A4C_TABLES = [ACCOUNTS, CANCELLED_TOKENS, ISSUERS, METADATA_SOURCES, METADATA_ENTITIES, SIGNING_KEYS];
+export const A4C_TABLES = [
+  ACCOUNTS,
+  CANCELLED_TOKENS,
+  ISSUERS,
+  METADATA_SOURCES,
+  METADATA_ENTITIES,
+  SIGNING_KEYS,
+  SESSIONS,
+];
 
 export interface A4CParts {
   readonly database: Database;
@@ -35,6 +44,8 @@ export interface A4C {
   readonly passwords: Passwords;
   readonly tokens: LocalTokens;
   readonly tokenCache: TokenCache;
+  readonly sessions: Sessions;
+  readonly usedOnce: UsedOnce;
   readonly keys: KeyStore;
   readonly audit: AuditWriter;
   readonly auditKey: KeyObject;
@@ -54,10 +65,13 @@ export async function openA4C({ database, box, site, limits, courier, directory 
   const passwords = new Passwords(db, box, directory);
   const decrypter = new Decrypter(keys, limits);
   const tokenCache = new TokenCache(limits);
+  const usedOnce = new UsedOnce(db);
+  const sessions = new Sessions(box);
   const authenticator = new Authenticator({
     site,
     limits,
-    usedOnce: new UsedOnce(db),
+    usedOnce,
+    sessions,
     keys,
     tokens,
     passwords,
@@ -66,5 +80,15 @@ export async function openA4C({ database, box, site, limits, courier, directory 
     peers: new Peers(courier, limits),
     queries: new AttributeQueries(site, keys, decrypter, courier, limits),
   });
-  return { authenticator, passwords, tokens, tokenCache, keys, audit: new AuditWriter(db, auditKey), auditKey };
+  return {
+    authenticator,
+    passwords,
+    tokens,
+    tokenCache,
+    sessions,
+    usedOnce,
+    keys,
+    audit: new AuditWriter(db, auditKey),
+    auditKey,
+  };
 }

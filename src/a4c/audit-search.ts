@@ -10,6 +10,9 @@ export type StoredAuditRow = Omit<AuditRow, "time" | "sequence"> & { position: s
 
 export const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 
+/** As it is indexed. */
+const TARGET_SERVICE = `left(split_part(target, '/', 1), 64) COLLATE "C"`;
+
 function toRecord(row: StoredAuditRow): AuditRecord {
   const { id, time, kind, action, outcome, facts } = row;
   return {
@@ -27,7 +30,12 @@ function toRecord(row: StoredAuditRow): AuditRecord {
 }
 
 /** The newest first. A span of time is read in the order of time, which can differ a little from that of the commits. */
-export async function searchAudit(db: Db, voId: string, filter: Input<"ListAuditRecords">): Promise<Page<AuditRecord>> {
+export async function searchAudit(
+  db: Db,
+  voId: string,
+  filter: Input<"ListAuditRecords">,
+  actorIssuer?: string,
+): Promise<Page<AuditRecord>> {
   const { limit = DEFAULT_PAGE_SIZE, after, since, until } = filter;
   const [, position, time] = /^(\d{1,18})\.(\d{1,14})$/.exec(after ?? "") ?? [];
   if (after !== undefined && !position) throw badCursor();
@@ -40,8 +48,9 @@ export async function searchAudit(db: Db, voId: string, filter: Input<"ListAudit
     "outcome = ?": filter.outcome,
     "action = ?": filter.action,
     "actor_id = ?": filter.actor,
+    "actor_issuer = ?": actorIssuer,
     // A service, with all its operations. The first line is for the index.
-    [`left(split_part(target, '/', 1), 64) COLLATE "C" = left(split_part(?, '/', 1), 64)`]: filter.target,
+    [`${TARGET_SERVICE} = left(split_part(?, '/', 1), 64)`]: filter.target,
     "starts_with(target || '/', ? || '/')": filter.target,
     "time >= ?": since,
     "time < ?": until,
@@ -126,4 +135,25 @@ export async function* callsInOrder(db: Db, voId: string, since: Date, until: Da
     yield* rows;
     after = rows.at(-1)?.position;
   }
+}
+
+/** Rows with a `day`, counted from 1970, and then rows with one of the busiest `target`s. */
+export function countCalls(
+  db: Db,
+  voId: string,
+  since: Date,
+  service: string | undefined,
+  maxTargets: number,
+): Promise<{ day: number | null; target: string | null; permitted: number; denied: number }[]> {
+  return db.query(
+    `WITH counts AS (
+       SELECT floor(date_part('epoch', time) / 86400)::integer AS day, target,
+              count(*) FILTER (WHERE outcome = 'permit') AS permitted, count(*) FILTER (WHERE outcome = 'deny') AS denied
+       FROM audit_record WHERE vo_id = $1 AND time >= $2 AND kind = 'call' AND ($3::text IS NULL OR ${TARGET_SERVICE} = $3)
+       GROUP BY 1, 2)
+     SELECT day, NULL AS target, sum(permitted)::float8 AS permitted, sum(denied)::float8 AS denied FROM counts GROUP BY day
+     UNION ALL (SELECT NULL, target, sum(permitted)::float8, sum(denied)::float8 FROM counts WHERE target IS NOT NULL
+                GROUP BY target ORDER BY sum(permitted + denied) DESC, target LIMIT $4)`,
+    [voId, since, service ?? null, maxTargets],
+  );
 }

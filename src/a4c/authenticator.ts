@@ -8,15 +8,16 @@ import { INSTALLATION } from "../store/database.js";
 import type { Facts } from "../store/facts.js";
 import { checkStrength } from "../wss/signature.js";
 import type { HeldKey, KnownKeys } from "../wss/signed-message.js";
-import type { AccountRow } from "./accounts.js";
 import type { AttributeQueries } from "./attribute-authority.js";
 import { certificateCaller } from "./certificate-callers.js";
 import type { Authenticated, Credential, Venue } from "./identity.js";
 import type { KeyPurpose, KeyStore } from "./keys.js";
-import { localIdentity, type LocalTokens, profileOf } from "./local-tokens.js";
+import { accountCaller, type LocalTokens } from "./local-tokens.js";
 import type { Passwords } from "./passwords.js";
 import type { Peers } from "./peers.js";
 import type { Possession } from "./possession.js";
+import { sessionCaller } from "./session-callers.js";
+import type { Sessions } from "./sessions.js";
 import { operatorAgrees, underFirstIssuer } from "./token-callers.js";
 import { type OpenerParts, TokenOpener } from "./token-opener.js";
 import { caseAt, checkScope, checkToken, claimIdentity, idOf, subjectOf, validAttributes } from "./token-rules.js";
@@ -25,6 +26,7 @@ import type { UsedOnce } from "./used-once.js";
 
 export interface AuthenticatorParts extends OpenerParts {
   readonly usedOnce: UsedOnce;
+  readonly sessions: Sessions;
   readonly keys: KeyStore;
   readonly tokens: LocalTokens;
   readonly passwords: Passwords;
@@ -39,24 +41,6 @@ export function namedIssuer(token: PresentedToken | undefined): string | undefin
   return content && !isEncrypted(content) ? claimedIssuer(content) : undefined;
 }
 
-function accountCaller(
-  account: AccountRow,
-  subject: string,
-  claimed: string | undefined,
-  method: string,
-): Authenticated {
-  const id = claimIdentity(account.identities, subject, claimed);
-  const linked = account.identities.filter((other) => other !== id).map(localIdentity);
-  return {
-    identity: localIdentity(id),
-    vouchedBy: INSTALLATION,
-    method,
-    linked,
-    attributes: profileOf(account, id),
-    account,
-  };
-}
-
 /** Answers "who is this?". */
 export class Authenticator {
   constructor(private readonly parts: AuthenticatorParts) {}
@@ -64,9 +48,21 @@ export class Authenticator {
   async authenticate(facts: Facts, credential: Credential, venue: Venue): Promise<Authenticated> {
     const { site, tokens, passwords } = this.parts;
     const { token, usernameToken, claimedIdentity, possession } = credential;
+    if (credential.session)
+      return sessionCaller(this.parts, facts, { id: credential.session, claimed: claimedIdentity }, venue);
     const issuer = namedIssuer(token);
     if (token && issuer === site.url) {
       const assertion = await this.ownToken(facts, { token, possession }, venue, INSTALLATION, "a4c");
+      const id = tokens.browserSessionOf(assertion);
+      if (id) {
+        const who = await sessionCaller(
+          this.parts,
+          facts,
+          { id, claimed: claimedIdentity ?? subjectOf(assertion) },
+          venue,
+        );
+        return { assertion, ...who, method: "bearer" };
+      }
       const account = await tokens.accountOf(facts, assertion);
       return { assertion, ...accountCaller(account, subjectOf(assertion), claimedIdentity, "bearer") };
     }
@@ -146,6 +142,7 @@ export class Authenticator {
         linked: id === subject ? [] : [{ issuer: issuer.entityId, id: subject }],
         attributes: id === subject ? attributes : new Map(),
         assertion,
+        signer,
         provenKey,
         home,
       };

@@ -8,7 +8,9 @@ import type { Facts } from "../store/facts.js";
 import type { SecretBox } from "../store/secret-box.js";
 import type { IssuedToken } from "../wss/trust.js";
 import { accountFact, type AccountRow } from "./accounts.js";
+import type { Authenticated } from "./identity.js";
 import type { KeyStore } from "./keys.js";
+import { claimIdentity } from "./token-rules.js";
 
 export const PASSWORD_CONTEXT = "urn:oasis:names:tc:SAML:2.0:ac:classes:PasswordProtectedTransport";
 
@@ -23,12 +25,30 @@ export interface LocalTokenRequest {
 }
 
 /** What ties a token to its account. It travels sealed in the SessionIndex, so that no reader can link two identities. */
-type Session = [accountId: string, generation: number, parentId: string | null];
+type Session = [accountId: string, generation: number, parentId: string | null, browserSession?: string];
 
 /** The person's name and address go with their first identity only: the others may be pseudonyms. */
 export function profileOf({ identities, name, email, attributes }: AccountRow, identity: string): Attributes {
   const profile = { ...(name && { displayName: [name] }), ...(email && { mail: [email] }), ...attributes };
   return new Map(identity === identities[0] ? Object.entries(profile) : []);
+}
+
+export function accountCaller(
+  account: AccountRow,
+  subject: string,
+  claimed: string | undefined,
+  method: string,
+): Authenticated {
+  const id = claimIdentity(account.identities, subject, claimed);
+  const linked = account.identities.filter((other) => other !== id).map(localIdentity);
+  return {
+    identity: localIdentity(id),
+    vouchedBy: INSTALLATION,
+    method,
+    linked,
+    attributes: profileOf(account, id),
+    account,
+  };
 }
 
 /** The tokens that this A4C issues. */
@@ -54,11 +74,36 @@ export class LocalTokens {
       authentication: {
         instant: parent?.authentication?.instant ?? now,
         contextClass: PASSWORD_CONTEXT,
-        sessionIndex: this.box.seal(JSON.stringify(session), "session").toString("base64url"),
+        sessionIndex: this.sealed(session),
       },
       attributes: profileOf(account, identity),
     };
     return { ...issueAssertion(content, signing), audience, created: now, expires };
+  }
+
+  /** It says nothing itself: whoever presents it is whoever that session is for, while it lasts. */
+  async issueForSession(
+    facts: Facts,
+    { identity, session }: Authenticated,
+    audience: string,
+    now: number,
+  ): Promise<IssuedToken> {
+    if (!session) throw new Error("There is no session");
+    const signing = (await this.keys.ring(facts, INSTALLATION, "a4c")).signing(now);
+    const tie: Session = ["", 0, session.id, session.id];
+    const content = {
+      issuer: this.site.url,
+      subject: { value: identity.id, qualifier: identity.issuer },
+      audience,
+      notBefore: now,
+      notOnOrAfter: session.expires,
+      authentication: { instant: session.started, sessionIndex: this.sealed(tie) },
+    };
+    return { ...issueAssertion(content, signing), audience, created: now, expires: session.expires };
+  }
+
+  browserSessionOf(assertion: Assertion): string | undefined {
+    return this.sessionOf(assertion)[3];
   }
 
   isExchanged(assertion: Assertion): boolean {
@@ -78,6 +123,10 @@ export class LocalTokens {
       !fact.cancelled.has(parentId ?? "");
     if (!stands) throw new GuildhallError("token-cancelled", "The token is no longer valid. Log in again.");
     return fact.account;
+  }
+
+  private sealed(session: Session): string {
+    return this.box.seal(JSON.stringify(session), "session").toString("base64url");
   }
 
   private sessionOf(assertion: Assertion): Session {

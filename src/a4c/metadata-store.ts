@@ -1,8 +1,9 @@
 import { hash } from "node:crypto";
 import type { Page, Paging } from "../contracts/operation.js";
 import type { MetadataEntity } from "../saml/read-metadata.js";
-import type { Db, Transaction } from "../store/database.js";
+import { type Db, INSTALLATION, type Transaction } from "../store/database.js";
 import type { FactName, Facts } from "../store/facts.js";
+import { searchText } from "../store/search.js";
 import { pageOf, putRows, rowsOf, table } from "../store/table.js";
 import { type IssuerRules, RULE_COLUMNS, trustFactName } from "./issuers.js";
 
@@ -28,6 +29,8 @@ export interface EntityRow {
   entity: MetadataEntity;
   /** Lets a refresh tell what changed without reading every entity back. */
   digest: string;
+  /** Null unless people can sign in there. It starts with the name, and so sorts by it. */
+  searchText: string | null;
 }
 
 export const METADATA_SOURCES = table<SourceRow>("metadata_source", ["voId", "name"], {
@@ -50,9 +53,36 @@ export const METADATA_ENTITIES = table<EntityRow>("metadata_entity", ["voId", "e
   source: "text",
   entity: "jsonb",
   digest: "text",
+  searchText: "text",
 });
 
+const MAX_WORDS = 8;
+
 const factName = (voId: string, entityId: string): FactName => ["entity", voId, entityId];
+
+function searchTextOf({
+  signOn,
+  displayName,
+  otherNames = [],
+  identityProvider,
+  entityId,
+}: MetadataEntity): string | null {
+  return signOn
+    ? searchText(displayName ?? entityId, ...otherNames, ...(identityProvider?.scopes ?? []), entityId)
+    : null;
+}
+
+/** The operator's identity providers that have all the words of `search`, with those whose name starts so first. */
+export async function searchInstitutions(db: Db, search: string, limit: number): Promise<MetadataEntity[]> {
+  const rows = await db.query<{ entity: MetadataEntity }[]>(
+    `SELECT entity FROM (
+       SELECT DISTINCT ON (entity_id) entity, search_text FROM metadata_entity
+       WHERE vo_id = $1 AND search_text IS NOT NULL AND NOT EXISTS (SELECT FROM unnest($2::text[]) AS word WHERE strpos(search_text, word) = 0)
+     ) AS found ORDER BY starts_with(search_text, $3) DESC, search_text LIMIT $4`,
+    [INSTALLATION, searchText(search).split(/\s+/).slice(0, MAX_WORDS), searchText(search), limit],
+  );
+  return rows.map(({ entity }) => entity);
+}
 
 export function allSources(db: Db, voId: string): Promise<SourceRow[]> {
   return db.find(METADATA_SOURCES, { where: { voId }, order: { name: "ASC" } });
@@ -99,7 +129,7 @@ export async function replaceEntities(
     const { entityId } = entity;
     const [digest, before] = [hash("sha256", JSON.stringify(entity), "base64"), left.get(entityId)];
     left.delete(entityId);
-    return digest === before ? [] : [{ voId, entityId, source, entity, digest }];
+    return digest === before ? [] : [{ voId, entityId, source, entity, digest, searchText: searchTextOf(entity) }];
   });
   const removed = [...left.keys()];
   await putRows(db, METADATA_ENTITIES, changed);

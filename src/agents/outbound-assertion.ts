@@ -1,10 +1,8 @@
 import { LRUCache } from "lru-cache";
-import { OUTBOUND_ATTRIBUTES } from "../contracts/outbound.js";
 import type { Site } from "../contracts/site.js";
-import { LOCAL_ISSUER } from "../contracts/types.js";
 import type { Permit } from "../manager/authorize.js";
-import { entitlementUrns } from "../manager/holdings.js";
-import { type NameId, PERSISTENT } from "../saml/assertion.js";
+import { issuerOf, pseudonymOf, releasedAttributes } from "../manager/release.js";
+import type { NameId } from "../saml/assertion.js";
 import { onwardRestriction } from "../saml/conditions.js";
 import { issueAssertion } from "../saml/issue-assertion.js";
 import type { SecretBox } from "../store/secret-box.js";
@@ -17,8 +15,6 @@ const LIFETIME_MS = 600_000;
 /** So that a provider always gets one with at least five minutes left. */
 const REUSE_MS = 300_000;
 const MAX_CACHED_CHARACTERS = 64 * 2 ** 20;
-
-const sorted = (names: ReadonlySet<string>): string[] => [...names].sort();
 
 interface Reusable {
   readonly markup: Markup;
@@ -36,26 +32,9 @@ export class OutboundAssertions {
   ) {}
 
   for(permit: Permit, key: SigningKey, now: number): Markup {
-    const { vo, service, caller, persona, operative, obligations } = permit;
+    const { vo, service, caller } = permit;
     const proxyRestriction = onwardRestriction(caller.assertion?.proxyRestriction, service.endpoint);
-    const attributes: [string, readonly string[]][] = [
-      [OUTBOUND_ATTRIBUTES.vo, [vo.name]],
-      [OUTBOUND_ATTRIBUTES.role, sorted(persona.roles)],
-    ];
-    const { priority, localAccount } = obligations;
-    if (persona.groups.size > 0) attributes.push([OUTBOUND_ATTRIBUTES.group, sorted(persona.groups)]);
-    const entitlements = entitlementUrns(vo, persona);
-    if (entitlements.length > 0) attributes.push([OUTBOUND_ATTRIBUTES.entitlement, entitlements]);
-    if (operative) attributes.push([OUTBOUND_ATTRIBUTES.operativeVo, [operative.vo.name]]);
-    if (operative?.roles.size) attributes.push([OUTBOUND_ATTRIBUTES.operativeRole, sorted(operative.roles)]);
-    if (priority !== undefined) attributes.push([OUTBOUND_ATTRIBUTES.priority, [String(priority)]]);
-    if (localAccount !== undefined) attributes.push([OUTBOUND_ATTRIBUTES.localAccount, [localAccount]]);
-    for (const name of service.release) {
-      // A home issuer must not speak in the VO's name.
-      const values = name.startsWith("urn:guildhall:") ? undefined : permit.attributes.get(name);
-      if (values) attributes.push([name, values]);
-    }
-
+    const attributes = releasedAttributes(permit);
     const subject = this.subjectOf(permit);
     const content = JSON.stringify([vo.id, service.endpoint, subject, attributes, proxyRestriction]);
     const known = this.issued.get(content);
@@ -79,8 +58,9 @@ export class OutboundAssertions {
     return reusable.markup;
   }
 
-  private subjectOf({ vo, service, caller, participant }: Permit): NameId {
-    const { id, issuer } = caller.identity;
+  private subjectOf(permit: Permit): NameId {
+    const { vo, service, caller, participant } = permit;
+    const { id } = caller.identity;
     if ("endpoint" in participant) {
       // With its provider, so that a manager cannot pass for a provider's service by making one of the same name.
       const { provider } = participant;
@@ -89,9 +69,8 @@ export class OutboundAssertions {
         qualifier: provider ? `${this.site.vo(vo.name)}/providers/${provider}` : this.site.services(vo.name),
       };
     }
-    if (!service.pseudonyms) return { value: id, qualifier: issuer === LOCAL_ISSUER ? this.site.url : issuer };
-    // The same at every call, and different for every service, so that no two providers can match their users.
-    const value = this.box.pseudonym("pairwise", vo.id, service.provider ?? "", service.name, issuer, id);
-    return { value, format: PERSISTENT, qualifier: this.site.vo(vo.name) };
+    return service.pseudonyms
+      ? pseudonymOf(this.box, this.site, permit)
+      : { value: id, qualifier: issuerOf(this.site, caller.identity) };
   }
 }

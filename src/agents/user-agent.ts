@@ -63,6 +63,8 @@ export class UserAgent {
   ): Promise<() => Promise<Reply>> {
     const { a4c, limits } = this.installation;
     const { vo, service, operation } = permit;
+    if (service.guarded)
+      throw new GuildhallError("operation-unknown", "This is a web application. Open it in a browser.");
     const allowList = service.setByOperator ? undefined : await allowListFact(decision.facts, vo.id);
     const signing = (await a4c.keys.ring(decision.facts, vo.id, "outbound")).signing(decision.now);
     const { usernameToken, gate } = this.agentFor(permit, allowList);

@@ -12,6 +12,7 @@ import { addMemberFileCommands } from "./commands/member-files.js";
 import { addMemberCommands } from "./commands/members.js";
 import { addOperativeCommands } from "./commands/operative.js";
 import { addMembershipCommands } from "./commands/membership.js";
+import { addOwnCommands } from "./commands/own-affairs.js";
 import { addExplainCommand } from "./commands/policy-questions.js";
 import { addPolicyCommands } from "./commands/policy.js";
 import { addEntitlementCommands, addRoleCommands } from "./commands/roles.js";
@@ -25,7 +26,7 @@ import { EXIT_HELP } from "./exit.js";
 
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
   "Run:": [addServeCommands, addMaintenanceCommands],
-  "Call:": [addLoginCommands, addTokenCommands, addCallCommands],
+  "Call:": [addLoginCommands, addTokenCommands, addCallCommands, addOwnCommands],
   "Manage:": [
     addVoCommands,
     addMemberCommands,

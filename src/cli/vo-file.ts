@@ -4,7 +4,7 @@ import type { VoDocument } from "../contracts/document.js";
 import type { Credentials, PolicySpec, ServiceSpec } from "../contracts/types.js";
 import { GuildhallError, SetupError } from "../errors.js";
 import { checkPolicy } from "../policy/compile.js";
-import { passwordIn, YamlFile, type YamlPath } from "../settings/files.js";
+import { passwordIn, readText, YamlFile, type YamlPath } from "../settings/files.js";
 import {
   isUrl,
   readCertificateFile,
@@ -119,7 +119,10 @@ export class VoFile {
     );
   }
 
-  private async service({ wsdl, credentials, ...plain }: ServiceEntry, keys: YamlPath): Promise<ServiceSpec> {
+  private async service(
+    { wsdl, credentials, samlMetadata, ...plain }: ServiceEntry,
+    keys: YamlPath,
+  ): Promise<ServiceSpec> {
     const within = <T>(key: string, work: Promise<T>): Promise<T> =>
       work.catch((error: unknown) => {
         throw this.placed([...keys, key], error);
@@ -128,6 +131,10 @@ export class VoFile {
       typeof wsdl === "string" ? await within("wsdl", readWsdl(isUrl(wsdl) ? wsdl : this.resolve(wsdl))) : wsdl;
     return {
       ...this.withCertificates(plain, keys),
+      samlMetadata:
+        samlMetadata && !samlMetadata.trimStart().startsWith("<")
+          ? this.at([...keys, "samlMetadata"], () => readText(this.resolve(samlMetadata)))
+          : samlMetadata,
       wsdl: documents === null ? [] : documents,
       credentials: credentials && (await within("credentials", this.credentials(credentials))),
     };

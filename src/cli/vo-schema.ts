@@ -49,6 +49,8 @@ const service = map({
   wsdl: z.union([text, z.array(map({ location: text, content: text }))], "must be a file or a URL").nullish(),
   release: many(text),
   pseudonyms: flag.optional(),
+  samlMetadata: text.nullish(),
+  guarded: flag.optional(),
   signReplies: flag.optional(),
   roles: many(text),
   timeoutSeconds: whole.nullish(),

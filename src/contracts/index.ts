@@ -8,6 +8,7 @@ import { IMPORT_OPERATIONS } from "./import.js";
 import { JOINING_OPERATIONS } from "./joining.js";
 import { change, flag, type ManagementOperation, page, PAGING, read, Report } from "./operation.js";
 import { OPERATIVE_OPERATIONS } from "./operative.js";
+import { OWN_OPERATIONS } from "./own-affairs.js";
 import { POLICY_OPERATIONS as policy } from "./policy.js";
 import { SUBSCRIPTION_OPERATIONS } from "./subscriptions.js";
 import * as types from "./types.js";
@@ -42,6 +43,7 @@ const manager = {
   ...GRANT_OPERATIONS,
   ...OPERATIVE_OPERATIONS,
   ...JOINING_OPERATIONS,
+  ...OWN_OPERATIONS,
   WhoAmI: read(
     "authenticated",
     "Gives the caller's identity and, with a VO, their membership.",

@@ -9,3 +9,10 @@ export const OUTBOUND_ATTRIBUTES = {
   priority: "urn:guildhall:attribute:priority",
   localAccount: "urn:guildhall:attribute:local-account",
 } as const;
+
+/** What a web application is told besides. */
+export const WEB_ATTRIBUTES = {
+  id: "urn:guildhall:attribute:id",
+  issuer: "urn:guildhall:attribute:issuer",
+  groups: "isMemberOf",
+} as const;

@@ -1,5 +1,15 @@
 // The Policy Manager's operations. Without a VO, those that allow it concern the installation.
-import { boolean, complex, dateTime, embeddedXml, integer, list, optional, string } from "../soap/schema.js";
+import {
+  boolean,
+  complex,
+  dateTime,
+  embeddedXml,
+  type Infer,
+  integer,
+  list,
+  optional,
+  string,
+} from "../soap/schema.js";
 import { change, flag, page, PAGING, read } from "./operation.js";
 import {
   Access,
@@ -25,6 +35,11 @@ const Effects = list(
   complex("Effect", { id: string, issuer: string, at: string, calls: integer(), decisionId: string, reason: string }),
 );
 
+/** One line of a policy in plain words, and how far it is indented. */
+const PolicyLine = complex("PolicyLine", { depth: integer(), text: string });
+export type PolicyLine = Infer<typeof PolicyLine>;
+const words = optional(list("policyLine", PolicyLine));
+
 export const POLICY_OPERATIONS = {
   AttachPolicy: change(
     "provider",
@@ -42,7 +57,7 @@ export const POLICY_OPERATIONS = {
     { vo: optional(Name), at: optional(PolicyNode), ...PAGING },
     page(
       "attachedPolicy",
-      complex("AttachedPolicy", { at: PolicyNode, name: Name, version: integer(), document: embeddedXml }),
+      complex("AttachedPolicy", { at: PolicyNode, name: Name, version: integer(), document: embeddedXml, words }),
     ),
   ),
   GetEffectivePolicy: read(
@@ -71,6 +86,7 @@ export const POLICY_OPERATIONS = {
         "finding",
         complex("Finding", { at: optional(string), line: optional(integer()), message: string }),
       ),
+      words,
     }),
   ),
   CheckPolicy: read(
@@ -99,6 +115,21 @@ export const POLICY_OPERATIONS = {
     "Lists what the caller may call or, for a manager, what a member may. `limit` counts the services looked at.",
     { vo, id: optional(Id), issuer: optional(Uri), time, ...PAGING },
     page("nodeAccess", complex("NodeAccess", { at: PolicyNode, ...Access.fields })),
+  ),
+  ComparePolicy: read(
+    "manager",
+    "Lists the members whose access a draft would change. `limit` counts the members looked at.",
+    { vo, at: PolicyNode, name: optional(Name), document: embeddedXml, ...PAGING },
+    complex("PolicyComparison", {
+      items: list(
+        "accessChange",
+        complex("AccessChange", { id: Id, issuer: Uri, at: PolicyNode, before: Access, after: Access }),
+      ),
+      next: optional(string),
+      members: integer(),
+      /** False if the node governs more operations than were compared. */
+      allOperations: boolean,
+    }),
   ),
   SimulatePolicy: read(
     "manager",

@@ -27,6 +27,11 @@ export class Site {
     return `${this.vo(vo)}/services/${encodeURIComponent(service)}`;
   }
 
+  /** One of the installation's SAML endpoints or, with `vo`, of that VO's. */
+  saml(name: string, vo?: string): string {
+    return `${vo === undefined ? this.url : this.vo(vo)}/saml/${name}`;
+  }
+
   endpoint(contract: string): string {
     return `${this.url}/soap/${contract}`;
   }

@@ -228,6 +228,10 @@ export const ServiceSpec = complex("ServiceSpec", {
   credentials: clearable(Credentials),
   suspended: optional(Reason),
   expires: clearable(dateTime),
+  /** Its own SAML metadata, for sign-on and for queries. */
+  samlMetadata: clearable(string),
+  /** It is a web application behind the Guard. */
+  guarded: flag,
 });
 export type ServiceSpec = Infer<typeof ServiceSpec>;
 
@@ -244,6 +248,12 @@ export const Service = complex("Service", {
   roles: optional(Roles),
   endpoint: optional(Uri),
   credentials: optional(list("credential", string)),
+  /** Where a browser opens it, if it is a web application. */
+  application: optional(Uri),
+  entityId: optional(Uri),
+  guarded: flag,
+  release: optional(AttributeNames),
+  pseudonyms: flag,
 });
 export type Service = Infer<typeof Service>;
 

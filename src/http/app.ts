@@ -4,11 +4,12 @@ import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } 
 import type { UserAgent } from "../agents/user-agent.js";
 import { messageOf } from "../errors.js";
 import type { Installation } from "../manager/context.js";
+import { addGuardRoutes } from "../portal/guard-routes.js";
+import { addPortalRoutes } from "../portal/routes.js";
 import type { Exposure } from "../settings/exposure.js";
 import { AddressLimits, limitAddresses } from "./address-limits.js";
 import { addDocumentRoutes } from "./document-routes.js";
 import { addFeedRoutes } from "./feed-routes.js";
-import { addJoinRoute } from "./join-route.js";
 import type { Metrics } from "./metrics.js";
 import { SoapDoor } from "./soap-door.js";
 import { addSoapRoutes, type SoapParts, takeCall } from "./soap-routes.js";
@@ -86,13 +87,15 @@ export function createApp({ installation, userAgent, metrics, exposure, logger }
   void app.register((scope, _options, done) => {
     leaveBodiesUnread(scope);
     addSoapRoutes(scope, parts);
+    // Not under the limits on an address: one web server asks for all its visitors.
+    addGuardRoutes(scope, installation);
     done();
   });
   void app.register((scope, _options, done) => {
     leaveBodiesUnread(scope);
     limitAddresses(scope, addresses, transports);
     addDocumentRoutes(scope, installation);
-    addJoinRoute(scope, installation.site);
+    addPortalRoutes(scope, installation, (request) => transports.of(request));
     addFeedRoutes(scope, installation, transports);
     done();
   });

@@ -4,6 +4,7 @@ import type { Reply } from "../agents/provider-reply.js";
 import type { UserAgent } from "../agents/user-agent.js";
 import { CONTRACTS } from "../contracts/index.js";
 import { RESOURCE_KINDS } from "../contracts/resources.js";
+import { answerQuery, AUTHORITIES } from "../federation/authorities.js";
 import { managementCall } from "../filter/management-call.js";
 import { protectedCall, type ServicePath } from "../filter/protected-call.js";
 import { resourcePorts } from "../filter/resource-port.js";
@@ -67,6 +68,11 @@ export function addSoapRoutes(app: FastifyInstance, parts: SoapParts): void {
   soapRoute(app, SERVICE_ROUTE, door, (exchange, { params }) => timedCall(parts, exchange, params as ServicePath));
   for (const contract of CONTRACTS)
     soapRoute(app, `/soap/${contract.name}`, door, (exchange) => managementCall(installation, contract, exchange));
+  for (const authority of Object.keys(AUTHORITIES) as (keyof typeof AUTHORITIES)[]) {
+    soapRoute(app, `${VO_ROUTE}/saml/${authority}`, door, (exchange, { params }) =>
+      answerQuery(installation, exchange, (params as { vo: string }).vo, authority),
+    );
+  }
   for (const [name, kind] of Object.entries(RESOURCE_KINDS)) {
     const portAt = resourcePorts(site, name, kind);
     soapRoute(app, `${VO_ROUTE}/resources/${name}`, door, (exchange, { params, url }) =>

@@ -14,6 +14,7 @@ import type { Attributes } from "../saml/assertion.js";
 import type { PresentedToken } from "../saml/find-token.js";
 import { foldOperation, type NamedOperation, type OperationClaim, resolveOperation } from "../soap/operation.js";
 import type { WsdlOperation } from "../soap/provider-wsdl.js";
+import type { Debit } from "../store/counters.js";
 import { INSTALLATION } from "../store/database.js";
 import { parseXml } from "../xml/parse.js";
 import { certifiedRoles } from "./attribute-certificates.js";
@@ -34,8 +35,10 @@ export interface Call extends Pick<Circumstances, "address" | "body"> {
   readonly service: string;
   readonly credential: Credential;
   readonly attributeCertificates?: readonly string[];
-  /** The request itself or, from an enforcement point elsewhere, the operation's name. */
-  readonly operation: OperationClaim | string;
+  /** The request itself or, from an enforcement point elsewhere, the operation's name. Or one of ours, such as SignOn. */
+  readonly operation: OperationClaim | string | NamedOperation;
+  /** Someone whom an authenticated provider asks about. They take the place of the credential. */
+  readonly subject?: Authenticated;
 }
 
 export interface Permit {
@@ -66,7 +69,7 @@ export function noteCaller(
 }
 
 function operationOf(claim: Call["operation"], wsdl: WsdlOperation[] | undefined): Permit["operation"] {
-  if (typeof claim !== "string") return resolveOperation(claim, wsdl);
+  if (typeof claim !== "string") return "envelope" in claim ? resolveOperation(claim, wsdl) : claim;
   // A QName or an action would match no operation's policy, and be judged by the service's alone.
   if (!/^[\p{L}_][\p{L}\p{M}\p{N}._-]*$/u.test(claim)) {
     throw new GuildhallError("operation-unknown", `Give the operation's plain name, not ${quote(claim)}.`);
@@ -78,6 +81,8 @@ function operationOf(claim: Call["operation"], wsdl: WsdlOperation[] | undefined
   return found;
 }
 
+type Approach = Omit<Call, "operation" | "address" | "body">;
+
 interface Admitted extends Pick<Circumstances, "caller" | "holdings" | "operative"> {
   readonly participant: MemberRow | ServiceRow;
 }
@@ -85,7 +90,7 @@ interface Admitted extends Pick<Circumstances, "caller" | "holdings" | "operativ
 async function admitService(
   installation: Installation,
   decision: Decision,
-  { vo }: Call,
+  { vo }: Approach,
   credential: Credential & { token: PresentedToken },
   venue: Venue,
 ): Promise<Admitted> {
@@ -102,15 +107,15 @@ async function admitService(
 async function admitCaller(
   installation: Installation,
   decision: Decision,
-  call: Call,
+  call: Approach,
   venue: Venue & { vo: Vo },
 ): Promise<Admitted> {
   const { a4c, site } = installation;
   const { vo, credential, attributeCertificates = [] } = call;
   const { token } = credential;
-  if (token && namedIssuer(token) === site.services(vo.name))
+  if (token && !call.subject && namedIssuer(token) === site.services(vo.name))
     return admitService(installation, decision, call, { ...credential, token }, venue);
-  const caller = await a4c.authenticator.authenticate(decision.facts, credential, venue);
+  const caller = call.subject ?? (await a4c.authenticator.authenticate(decision.facts, credential, venue));
   noteCaller(decision, caller);
   const { identity, attributes } = caller;
   const { member, linked } = await inBase(vo, membershipInStanding(decision, venue.vo, caller));
@@ -133,10 +138,15 @@ async function isDisputed({ facts }: Decision, { vouchedBy, identity }: Authenti
   return vouchedBy !== INSTALLATION && (await TrustStore.at(facts, undefined)).knows(identity.issuer);
 }
 
-/** Returns a permit or throws a refusal. Neither counts until the decision's record is committed. */
-export async function authorize(installation: Installation, decision: Decision, call: Call): Promise<Permit> {
+interface Admission extends Admitted {
+  readonly venue: Venue & { vo: Vo };
+  readonly service: ServiceRow;
+  readonly rate: readonly Debit[];
+}
+
+/** All that comes before the policies: who it is, their standing and holdings, the service and its provider's bans. */
+export async function admit(installation: Installation, decision: Decision, call: Approach): Promise<Admission> {
   const { site } = installation;
-  const { credential, address, body } = call;
   const { facts, now } = decision;
   const vo = call.vo.base ?? call.vo;
   const venue = { vo, audiences: [site.vo(call.vo.name), site.service(call.vo.name, call.service)], now };
@@ -147,6 +157,15 @@ export async function authorize(installation: Installation, decision: Decision, 
   const identities = [holdings, ...holdings.linked].map(({ identity }) => identity);
   const rate = installation.callerRate.debitsFor(decision, vo.id, identities);
   await inBase(call.vo, requireNotBanned(facts, vo.id, service.provider, identities));
+  return { caller, participant, holdings, operative, venue, service, rate };
+}
+
+/** Returns a permit or throws a refusal. Neither counts until the decision's record is committed. */
+export async function authorize(installation: Installation, decision: Decision, call: Call): Promise<Permit> {
+  const { credential, address, body } = call;
+  const { facts } = decision;
+  const { caller, participant, holdings, operative, venue, service, rate } = await admit(installation, decision, call);
+  const { vo } = venue;
   const operation = operationOf(call.operation, service.operations ?? undefined);
   decision.target = `${service.name}/${operation.name}`;
 

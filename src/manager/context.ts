@@ -10,6 +10,7 @@ import type { MemberRow } from "../registry/members.js";
 import type { Database, Db, Transaction } from "../store/database.js";
 import type { Jobs } from "../store/jobs.js";
 import type { SecretBox } from "../store/secret-box.js";
+import type { Tickets } from "../store/tickets.js";
 import type { CallerRate } from "./caller-rate.js";
 import type { ChangeLog } from "./change-log.js";
 import type { Decider, Decision } from "./decision.js";
@@ -24,6 +25,7 @@ export interface Installation {
   readonly tokenLifetimeMs: number;
   readonly database: Database;
   readonly box: SecretBox;
+  readonly tickets: Tickets;
   readonly a4c: A4C;
   readonly decider: Decider;
   readonly callerRate: CallerRate;

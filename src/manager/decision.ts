@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { AuditEntry } from "../a4c/audit-chain.js";
 import type { AuditWriter } from "../a4c/audit-writer.js";
 import type { Identity } from "../contracts/types.js";
-import { asRefusal, type GuildhallError } from "../errors.js";
+import { asRefusal, GuildhallError } from "../errors.js";
 import type { Debit } from "../store/counters.js";
 import { type Database, INSTALLATION, type Transaction } from "../store/database.js";
 import { FactCache, type Facts, type FactVersion } from "../store/facts.js";
@@ -51,6 +51,8 @@ export class Decision {
 
   entry(): AuditEntry {
     const { id, voId, kind, action, actor, target, refusal } = this;
+    // The reason on record may be for managers only.
+    if (this.kind === "call" && refusal?.details.privateReason !== undefined) this.note({ told: refusal.message });
     const own = JSON.stringify(this.noted);
     return {
       id,
@@ -153,9 +155,11 @@ export class Decider {
   async read<T>(work: (facts: Facts) => Promise<T>): Promise<T> {
     for (let tries = 1; tries <= MAX_TRIES; tries++) {
       const facts = this.cache.begin();
-      const value = await work(facts);
+      const result = work(facts);
+      // A refusal on stale facts would otherwise stand until some call noticed.
+      await result.catch((error: unknown) => error instanceof GuildhallError || Promise.reject(error as Error));
       const stale = await facts.findStale(this.database.calls);
-      if (stale.length === 0) return value;
+      if (stale.length === 0) return result;
       facts.forget(stale);
     }
     throw new StaleFacts([]);

@@ -30,7 +30,8 @@ export interface Circumstances extends Pick<CallFacts, "withheld" | "disputed" |
   readonly body: { readonly source: string; readonly start: number } | undefined;
 }
 
-function loginOf({ method, assertion }: Authenticated, now: number): LoginFacts {
+export function loginOf({ method, assertion, login }: Authenticated, now: number): LoginFacts {
+  if (login) return login;
   if (assertion)
     return { contextClass: assertion.authentication?.contextClass, instant: assertion.authentication?.instant };
   return { contextClass: method === "password" ? PASSWORD_CONTEXT : X509_CONTEXT, instant: now };

@@ -11,7 +11,9 @@ import { documentHandlers } from "./apply.js";
 import { attributeCertificateHandlers } from "./attribute-certificates.js";
 import { auditHandlers } from "./audit.js";
 import { authorizeHandlers, noteCaller } from "./authorize.js";
+import { countHandlers } from "./call-counts.js";
 import { ChangeLog } from "./change-log.js";
+import { compareHandlers } from "./compare-policy.js";
 import type { Caller, Handlers, Installation, ReadContext } from "./context.js";
 import { type Decision, lockNameOf } from "./decision.js";
 import { delegationHandlers } from "./delegations.js";
@@ -30,6 +32,7 @@ import { memberHandlers } from "./members.js";
 import { type Fetched, metadataHandlers } from "./metadata.js";
 import { checkOperativeMay, operativeHandlers } from "./operative-vos.js";
 import { publishChanges } from "./notifications.js";
+import { ownHandlers } from "./own-affairs.js";
 import { checkPermission, notFound } from "./permissions.js";
 import { policyHandlers } from "./policies.js";
 import { questionHandlers } from "./policy-questions.js";
@@ -39,6 +42,7 @@ import { roleAuthorityHandlers } from "./role-authorities.js";
 import { roleHandlers } from "./roles.js";
 import { serviceTokenHandlers } from "./service-tokens.js";
 import { serviceHandlers } from "./services.js";
+import { signInHandlers } from "./sign-in.js";
 import { simulateHandlers } from "./simulate.js";
 import { traceHandlers } from "./trace-holding.js";
 import { baseNameOf, emptyVo, type Vo, voFact } from "./vo.js";
@@ -78,6 +82,10 @@ export const HANDLERS: Handlers<OperationName> = {
   ...expiryHandlers,
   ...feedHandlers,
   ...subscriptionHandlers,
+  ...signInHandlers,
+  ...compareHandlers,
+  ...countHandlers,
+  ...ownHandlers,
 };
 
 const CREATING: readonly OperationName[] = ["CreateVo", "ApplyVo"];

@@ -80,6 +80,11 @@ function asFurtherIdentity(row: MemberRow, spec: MemberSpec, first: MemberRow | 
   throw new GuildhallError("conflict", message, { field: own });
 }
 
+/** The reason for a suspension is the managers' note. */
+export function toOwnMember(...args: Parameters<typeof toMember>): Member {
+  return { ...toMember(...args), suspended: undefined, suspendedBy: undefined, suspendedByIssuer: undefined };
+}
+
 export function identityKey({ id, issuer }: Identity): string {
   return `${id} of ${JSON.stringify(issuer)}`;
 }
@@ -270,9 +275,7 @@ export const memberHandlers: Handlers<
   async WhoAmI({ caller, vo, decision }) {
     const { identity, operator } = caller;
     const { row, linked } = await rowsOfCaller(decision.facts, vo.id, caller);
-    // The reason for a suspension is the managers' note.
-    const hidden = { suspended: undefined, suspendedBy: undefined, suspendedByIssuer: undefined };
-    return { identity, operator, member: row && { ...toMember(row, vo.terms, decision.now, linked), ...hidden } };
+    return { identity, operator, member: row && toOwnMember(row, vo.terms, decision.now, linked) };
   },
   async ListMembers(context, filter) {
     const { db, vo, decision } = context;

@@ -90,6 +90,9 @@ export async function putOperativeService(
     wsdl: [],
     operations: source.operations,
     wsdlPolicies: [],
+    samlMetadata: null,
+    relyingParty: null,
+    guarded: false,
     sealedCredentials: null,
     roles: sorted(roles) ?? before?.roles ?? [],
   };

@@ -26,6 +26,10 @@ const MAX_RUNNING = 200;
 /** All else, such as trust, keys and providers, is the base's. */
 const OWN_OPERATIONS: readonly OperationName[] = [
   "WhoAmI",
+  "GetMembership",
+  "ListOwnCalls",
+  "CountCalls",
+  "ComparePolicy",
   "ListMembers",
   "GetMember",
   "AddMember",

@@ -33,7 +33,11 @@ export function inBase<T>(vo: Vo | undefined, check: Promise<T>): Promise<T> {
 }
 
 /** The base's managers manage its operative VOs too. Who acts for a provider is said in the base alone. */
-async function managingMembership(decision: Decision, vo: Vo | undefined, who: Authenticated): Promise<MemberRow> {
+export async function managingMembership(
+  decision: Decision,
+  vo: Vo | undefined,
+  who: Authenticated,
+): Promise<MemberRow> {
   const { member } = await inBase(vo, membershipInStanding(decision, vo?.base ?? vo, who));
   if (!vo?.base) return member;
   const { providers } = member;

@@ -1,6 +1,7 @@
 import type { PolicySpec, PolicyVersion } from "../contracts/types.js";
 import { atField, GuildhallError, placed } from "../errors.js";
 import { type AttachmentRow, attachmentsAt, DEFAULT_POLICY_NAME, listAttachments } from "../policy/attachments.js";
+import { compilePolicy } from "../policy/compile.js";
 import { attachedPolicies, writeEffectivePolicy } from "../policy/effective.js";
 import { findVersion, listVersions, type PolicyKey, type VersionRow } from "../policy/history.js";
 import { lint } from "../policy/lint.js";
@@ -15,6 +16,7 @@ import {
   serviceOf,
   storeOf,
 } from "../policy/node.js";
+import { inWords } from "../policy/words.js";
 import { someMemberWith } from "../registry/members.js";
 import { findService, serviceNamesOf, type ServiceRow } from "../registry/services.js";
 import { INSTALLATION } from "../store/database.js";
@@ -167,6 +169,7 @@ export const policyHandlers: Handlers<
       ...toPolicySpec(row),
       name: row.name,
       version: row.version,
+      words: inWords(compilePolicy(row.resolved)),
     }));
   },
 

@@ -6,12 +6,13 @@ import type { Access, Identity } from "../contracts/types.js";
 import { GuildhallError, placed } from "../errors.js";
 import { allAttachments, nodePolicy } from "../policy/attachments.js";
 import { decide } from "../policy/decide.js";
-import { attachedPolicies, effectivePolicy, knownOperations } from "../policy/effective.js";
+import { attachedPolicies, effectivePolicy, knownOperations, type PolicySource } from "../policy/effective.js";
 import { explain, explainToCaller } from "../policy/explain.js";
 import { type CallFacts, UNSEEN } from "../policy/facts.js";
 import { all } from "../policy/framework/expression.js";
 import { admitsNobody, lint } from "../policy/lint.js";
 import { formatNode, parseNode, type PolicyNode } from "../policy/node.js";
+import { inWords } from "../policy/words.js";
 import { requireNotBanned } from "../registry/bans.js";
 import { searchMembers } from "../registry/members.js";
 import { allServices, searchServices } from "../registry/services.js";
@@ -29,7 +30,10 @@ import { vocabularyOf } from "./policy-lint.js";
 import { attachmentName, ownerOf, resolvePolicy } from "./policy-store.js";
 import { holdingsOf } from "./principal.js";
 
-type Question = Pick<Input<"CheckPolicy">, "time" | "address" | "attributes" | "body">;
+type Question = Pick<Input<"CheckPolicy">, "time" | "address" | "attributes" | "body"> & {
+  /** In place of the policies that are attached. */
+  readonly source?: PolicySource;
+};
 
 /** Throws the refusal that a call by this member would get before any policy. */
 async function factsAbout(
@@ -73,7 +77,12 @@ async function decidedAccess(
   const service = await activeService({ facts: decision.facts, now: known.now }, vo, node.subject);
   const identities = [known, ...known.linked].map(({ identity }) => identity);
   await inBase(vo, requireNotBanned(decision.facts, service.voId, service.provider, identities));
-  const { policies, guarded } = await policiesOnPath(attachedPolicies(decision.facts), vo, service, node.operation);
+  const { policies, guarded } = await policiesOnPath(
+    question.source ?? attachedPolicies(decision.facts),
+    vo,
+    service,
+    node.operation,
+  );
   if (!guarded) return { answer: "no", reason: "No policy is attached at the service or the operation." };
   const body = bodyHolding(question.body);
   const values = body && (await bodyValuesFor(policies, body, limits));
@@ -89,7 +98,7 @@ async function decidedAccess(
   return hopeful.permitted ? { answer: "depends", reason: words(certain) } : { answer: "no", reason: words(hopeful) };
 }
 
-async function accessOf(...args: Parameters<typeof decidedAccess>): Promise<Access> {
+export async function accessOf(...args: Parameters<typeof decidedAccess>): Promise<Access> {
   // This is asked in long loops, on a node that others share.
   await nextTurn();
   return decidedAccess(...args).catch((error: unknown) => {
@@ -181,6 +190,6 @@ export const questionHandlers: Handlers<"CheckPolicy" | "WhoCan" | "WhatCan" | "
     const { compiled } = await resolvePolicy(context, key, document).catch((error: unknown) => {
       throw placed("document", error);
     });
-    return { findings: lint(compiled, await vocabularyOf(context, [compiled])) };
+    return { findings: lint(compiled, await vocabularyOf(context, [compiled])), words: inWords(compiled) };
   },
 };

@@ -2,7 +2,7 @@
 import type { AttachedPolicy } from "../policy/decide.js";
 import { attachedPolicies } from "../policy/effective.js";
 import { securityPart } from "../policy/published.js";
-import { writeMetadata } from "../saml/write-metadata.js";
+import { type PublishedEntity, writeMetadata } from "../saml/write-metadata.js";
 import { republishWsdl } from "../soap/republish-wsdl.js";
 import { INSTALLATION } from "../store/database.js";
 import type { Facts } from "../store/facts.js";
@@ -11,12 +11,14 @@ import { policiesOnPath, reachedService } from "./call-path.js";
 import type { Installation } from "./context.js";
 import { voFact } from "./vo.js";
 
-async function metadataOf({ a4c, site }: Installation, facts: Facts, voId: string, entityId: string): Promise<string> {
+type Roles = Pick<PublishedEntity, "entityId" | "displayName" | "signIn" | "authority">;
+
+async function metadataOf({ a4c, site }: Installation, facts: Facts, voId: string, roles: Roles): Promise<string> {
   const now = Date.now();
   const signing = await a4c.keys.ring(facts, voId, voId === INSTALLATION ? "a4c" : "outbound");
   const encryption = await a4c.keys.ring(facts, voId, "encryption");
   return writeMetadata({
-    entityId,
+    ...roles,
     signing: signing.valid(now).map(({ certificate }) => certificate),
     replying: (await a4c.keys.ring(facts, voId, "reply")).valid(now).map(({ certificate }) => certificate),
     encryption: encryption.signing(now).certificate,
@@ -25,13 +27,31 @@ async function metadataOf({ a4c, site }: Installation, facts: Facts, voId: strin
 }
 
 export function installationMetadata(installation: Installation): Promise<string> {
-  return installation.decider.read((facts) => metadataOf(installation, facts, INSTALLATION, installation.site.url));
+  const { site, decider } = installation;
+  const signIn = { acs: site.saml("acs"), logout: site.saml("logout") };
+  const displayName = `Guildhall at ${new URL(site.url).host}`;
+  return decider.read((facts) =>
+    metadataOf(installation, facts, INSTALLATION, { entityId: site.url, displayName, signIn }),
+  );
 }
 
 export function voMetadata(installation: Installation, name: string): Promise<string | undefined> {
   return installation.decider.read(async (facts) => {
     const vo = await voFact(facts, name);
-    return vo && metadataOf(installation, facts, (vo.base ?? vo).id, installation.site.vo(name));
+    if (!vo) return undefined;
+    const { site } = installation;
+    const authority = vo.base
+      ? undefined
+      : {
+          sso: site.saml("sso", name),
+          attributes: site.saml("attributes", name),
+          decisions: site.saml("decisions", name),
+        };
+    return metadataOf(installation, facts, (vo.base ?? vo).id, {
+      entityId: site.vo(name),
+      displayName: name,
+      authority,
+    });
   });
 }
 

@@ -27,6 +27,7 @@ import { inOperativeVos } from "./operative-participants.js";
 import { actsFor, denied, isManager, namedService, oversees, requireActsFor, requireOversees } from "./permissions.js";
 import { checkPoliciesFit } from "./policy-fit.js";
 import { dropAttachment, followStoredPolicies } from "./policy-store.js";
+import { checkWebSettings, relyingPartyOf } from "./relying-parties.js";
 import { revokeTokens } from "./service-tokens.js";
 import { roleGraph } from "./vo.js";
 
@@ -38,6 +39,8 @@ type Settings = Pick<
   | "release"
   | "pseudonyms"
   | "signReplies"
+  | "samlMetadata"
+  | "guarded"
   | "roles"
   | "timeoutSeconds"
   | "expires"
@@ -50,6 +53,8 @@ const DEFAULTS: Settings = {
   release: [],
   pseudonyms: false,
   signReplies: false,
+  samlMetadata: null,
+  guarded: false,
   roles: [],
   timeoutSeconds: null,
   expires: null,
@@ -70,11 +75,16 @@ function toService({ site, vo, caller, box, decision }: ReadContext, row: Servic
     roles: row.roles,
     credentials: Object.keys(openCredentials(box, row)),
     suspended: suspended ?? undefined,
+    entityId: row.relyingParty?.entityId,
+    guarded: row.guarded,
+    release: row.release,
+    pseudonyms: row.pseudonyms,
   };
   return {
     name,
     url: site.service(vo.name, name),
     status: statusOf(row, decision.now),
+    application: row.guarded || row.relyingParty?.consumers.length ? endpoint : undefined,
     operations: sorted(row.operations?.map((operation) => operation.name)),
     ...withoutBlanks({ provider, description, expires: row.expires }),
     ...inside,
@@ -158,6 +168,8 @@ export async function putService(context: ChangeContext, spec: ServiceSpec): Pro
     setByOperator: await checkEndpoint(context, endpoint, settings.provider, before),
     operations: sameWsdl ? before.operations : settings.wsdl.length > 0 ? readWsdlOperations(settings.wsdl) : null,
     wsdlPolicies: sameWsdl ? before.wsdlPolicies : atField("wsdl", () => readWsdlPolicies(settings.wsdl)),
+    relyingParty:
+      before?.samlMetadata === settings.samlMetadata ? before.relyingParty : relyingPartyOf(settings.samlMetadata),
     sealedCredentials: sealCredentials(box, owner, before, spec.credentials),
   };
   if (log.compare("service", spec.name, before, after, COMPARED)) {
@@ -173,6 +185,7 @@ export async function putService(context: ChangeContext, spec: ServiceSpec): Pro
       for (const each of [context, ...(await inOperativeVos(context))]) await revokeTokens(each, spec.name);
     }
     if (before?.endpoint !== endpoint) await checkNotEvading(context, after);
+    await checkWebSettings(context, before, after);
     if (after.signReplies) await context.a4c.keys.ensure(context.transaction, vo, "reply");
     await saveService(context.transaction, after);
   }

@@ -75,10 +75,10 @@ class Tally {
   }
 }
 
-async function withDraft(
+export async function withDraft(
   context: ReadContext,
   current: PolicySource,
-  input: Input<"SimulatePolicy">,
+  input: Input<"ComparePolicy">,
 ): Promise<PolicySource> {
   const key = keyOf(context, input);
   if (isStore(key))

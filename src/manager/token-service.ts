@@ -38,6 +38,8 @@ async function holderOf(
     now: decision.now,
   });
   noteCaller(decision, who);
+  if (who.session)
+    throw new GuildhallError("token-unsupported", "A token from the portal ends when you sign out there.");
   if (!who.account)
     throw new GuildhallError("token-unsupported", "Only this installation's own accounts are served here.");
   return { ...who, account: who.account };

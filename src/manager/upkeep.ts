@@ -1,6 +1,7 @@
 // What every node does by itself, from time to time.
 import { isDeepStrictEqual } from "node:util";
 import { claimDueSource, findSource, noteRefreshError } from "../a4c/metadata-store.js";
+import { forgetSessions } from "../a4c/sessions.js";
 import { forgetFailures } from "../a4c/throttle.js";
 import { forgetSpent } from "../a4c/used-once.js";
 import { asRefusal, GuildhallError } from "../errors.js";
@@ -67,7 +68,8 @@ export function chores(
   const db = installation.database.management;
   return {
     "Clearing what has expired": async () => {
-      for (const forget of [forgetSpent, forgetFailures, forgetCounters, forgetLapsedOffers]) await forget(db);
+      for (const forget of [forgetSpent, forgetSessions, forgetFailures, forgetCounters, forgetLapsedOffers])
+        await forget(db);
     },
     "Sending notices to members": () => sendNotices(installation),
     "Refreshing the operator's metadata": () => refreshDue(installation, true, warn),

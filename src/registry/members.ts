@@ -4,7 +4,7 @@ import type { Identity, Status } from "../contracts/types.js";
 import type { Db, Transaction } from "../store/database.js";
 import type { FactName, Facts } from "../store/facts.js";
 import { pageOf, putRows, rowsOf, table } from "../store/table.js";
-import { matching, searchText } from "./search.js";
+import { matching, searchText } from "../store/search.js";
 
 export interface MemberRow extends Identity {
   voId: string;

@@ -1,11 +1,12 @@
 import type { Input } from "../contracts/index.js";
 import type { Page } from "../contracts/operation.js";
 import type { Status } from "../contracts/types.js";
+import type { RelyingParty } from "../saml/relying-party.js";
 import type { WsdlDocument, WsdlOperation } from "../soap/provider-wsdl.js";
 import type { Db, Transaction } from "../store/database.js";
 import type { FactName, Facts } from "../store/facts.js";
 import { pageOf, putRows, rowsOf, table } from "../store/table.js";
-import { matching, searchText } from "./search.js";
+import { matching, searchText } from "../store/search.js";
 
 export interface ServiceRow {
   voId: string;
@@ -26,6 +27,10 @@ export interface ServiceRow {
   /** The provider gets a pseudonym in place of the member's id. */
   pseudonyms: boolean;
   signReplies: boolean;
+  samlMetadata: string | null;
+  /** Read from `samlMetadata`. */
+  relyingParty: RelyingParty | null;
+  guarded: boolean;
   /** What the service holds when it calls another. */
   roles: string[];
   timeoutSeconds: number | null;
@@ -51,6 +56,9 @@ export const SERVICES = table<ServiceRow & { searchText: string }>("service", ["
   release: "text[]",
   pseudonyms: "boolean",
   signReplies: "boolean",
+  samlMetadata: "text",
+  relyingParty: "jsonb",
+  guarded: "boolean",
   roles: "text[]",
   timeoutSeconds: "integer",
   expires: "timestamptz",
@@ -63,6 +71,8 @@ export const SERVICES = table<ServiceRow & { searchText: string }>("service", ["
 });
 
 const factName = (voId: string, name: string): FactName => ["service", voId, name];
+
+const partiesName = (voId: string): FactName => ["relying parties", voId];
 
 const STATUS_FILTERS: Record<Status, string> = {
   suspended: "row.suspended IS NOT NULL",
@@ -94,13 +104,27 @@ export async function serviceNamesOf(db: Db, voId: string, providers: readonly s
 export async function saveService(transaction: Transaction, service: ServiceRow): Promise<void> {
   await putRows(transaction.db, SERVICES, [{ ...service, searchText: searchText(service.name, service.description) }]);
   transaction.touch(factName(service.voId, service.name));
+  transaction.touch(partiesName(service.voId));
 }
 
 export async function removeService(transaction: Transaction, { voId, name }: ServiceRow): Promise<void> {
   await transaction.db.delete(SERVICES, { voId, name });
   transaction.touch(factName(voId, name));
+  transaction.touch(partiesName(voId));
 }
 
 export function serviceFact(facts: Facts, voId: string, name: string): Promise<ServiceRow | undefined> {
   return facts.get(factName(voId, name), (db) => findService(db, voId, name));
+}
+
+/** The services' names by their entityID. One that has since become a service's endpoint is left out. */
+export function relyingPartiesFact(facts: Facts, voId: string): Promise<Map<string, string>> {
+  return facts.get(partiesName(voId), async (db) => {
+    const rows = await db.query<{ entity: string; name: string }[]>(
+      `SELECT relying_party->>'entityId' AS entity, name FROM service WHERE vo_id = $1 AND relying_party IS NOT NULL
+       AND relying_party->>'entityId' NOT IN (SELECT endpoint FROM service WHERE vo_id = $1)`,
+      [voId],
+    );
+    return new Map(rows.map(({ entity, name }) => [entity, name]));
+  });
 }

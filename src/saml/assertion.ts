@@ -4,6 +4,7 @@ import type { Signer } from "../wss/signature.js";
 export const SAML2 = "urn:oasis:names:tc:SAML:2.0:assertion";
 export const SAML1 = "urn:oasis:names:tc:SAML:1.0:assertion";
 export const METADATA = "urn:oasis:names:tc:SAML:2.0:metadata";
+export const MDUI = "urn:oasis:names:tc:SAML:metadata:ui";
 export const PROTOCOL = "urn:oasis:names:tc:SAML:2.0:protocol";
 export const PERSISTENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
 export const TRANSIENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:transient";
@@ -19,6 +20,7 @@ export interface Confirmation extends Validity {
   /** Such as "bearer", "holder-of-key" or "sender-vouches". */
   readonly method: string;
   readonly recipient?: string;
+  readonly inResponseTo?: string;
   /** The keys of which a holder-of-key must hold one. */
   readonly keys: readonly KeyHint[];
 }
@@ -39,6 +41,8 @@ export interface Authentication {
   readonly instant: number;
   readonly contextClass?: string;
   readonly sessionIndex?: string;
+  /** SessionNotOnOrAfter. */
+  readonly sessionEnds?: number;
 }
 
 /** What an assertion says. Times are in milliseconds, and attributes go by their plain names. */

@@ -16,6 +16,9 @@ export interface AssertionContent {
   readonly proxyRestriction?: ProxyRestriction;
   readonly authentication?: Authentication;
   readonly attributes?: Attributes;
+  readonly statement?: Markup;
+  /** Where a browser is to bring it. False for the answer to a query, which must admit no one. */
+  readonly bearer?: false | { readonly recipient: string; readonly inResponseTo: string };
 }
 
 export interface IssuedAssertion {
@@ -34,9 +37,11 @@ function writeProxyRestriction({ count, audiences }: ProxyRestriction): Markup {
   return xml`<saml:ProxyRestriction${optionalAttribute("Count", count)}>${writeAudiences(audiences)}</saml:ProxyRestriction>`;
 }
 
-function writeAuthentication({ instant, sessionIndex, contextClass = UNSPECIFIED_CONTEXT }: Authentication): Markup {
+function writeAuthentication(authentication: Authentication): Markup {
+  const { instant, sessionIndex, sessionEnds, contextClass = UNSPECIFIED_CONTEXT } = authentication;
+  const ends = optionalAttribute("SessionNotOnOrAfter", sessionEnds && formatDateTime(sessionEnds));
   return xml`<saml:AuthnStatement
-    AuthnInstant="${formatDateTime(instant)}"${optionalAttribute("SessionIndex", sessionIndex)}>
+    AuthnInstant="${formatDateTime(instant)}"${optionalAttribute("SessionIndex", sessionIndex)}${ends}>
     <saml:AuthnContext><saml:AuthnContextClassRef>${contextClass}</saml:AuthnContextClassRef></saml:AuthnContext>
   </saml:AuthnStatement>`;
 }
@@ -74,25 +79,30 @@ export function writeNameId({ value, format, qualifier, spQualifier }: NameId): 
   return xml`<saml:NameID${attributes.map(([name, text]) => optionalAttribute(name, text))}>${value}</saml:NameID>`;
 }
 
-/** A signed SAML 2.0 bearer assertion. */
+function writeBearer(until: string | undefined, to?: { recipient: string; inResponseTo: string }): Markup {
+  const delivery = to && xml` Recipient="${to.recipient}" InResponseTo="${to.inResponseTo}"`;
+  return xml`<saml:SubjectConfirmation Method="${BEARER}">
+    <saml:SubjectConfirmationData NotOnOrAfter="${until}"${delivery}/>
+  </saml:SubjectConfirmation>`;
+}
+
+/** A signed SAML 2.0 assertion. */
 export function issueAssertion(content: AssertionContent, key: SigningKey, sign = signedAfterIssuer): IssuedAssertion {
-  const { subject, proxyRestriction, authentication, attributes } = content;
+  const { subject, proxyRestriction, authentication, attributes, statement, bearer } = content;
   const id = newId();
   const [from, until] = [content.notBefore, content.notOnOrAfter].map(formatDateTime);
   const head = xml`<saml:Assertion xmlns:saml="${SAML2}" ID="${id}" Version="2.0" IssueInstant="${from}">
     <saml:Issuer>${content.issuer}</saml:Issuer>`;
   const tail = xml`<saml:Subject>
       ${writeNameId(subject)}
-      <saml:SubjectConfirmation Method="${BEARER}">
-        <saml:SubjectConfirmationData NotOnOrAfter="${until}"/>
-      </saml:SubjectConfirmation>
+      ${bearer === false ? undefined : writeBearer(until, bearer)}
     </saml:Subject>
     <saml:Conditions NotBefore="${from}" NotOnOrAfter="${until}">
       <saml:AudienceRestriction>${writeAudiences([content.audience])}</saml:AudienceRestriction>
       ${proxyRestriction && writeProxyRestriction(proxyRestriction)}
     </saml:Conditions>
     ${authentication && writeAuthentication(authentication)}
-    ${attributes && writeAttributes(attributes)}
+    ${attributes && writeAttributes(attributes)}${statement}
   </saml:Assertion>`;
   return { id, markup: sign(head, tail, key) };
 }

@@ -10,19 +10,19 @@ import {
   XML_NAMESPACE,
   type XmlElement,
 } from "../xml/tree.js";
-import { METADATA } from "./assertion.js";
+import { MDUI, METADATA } from "./assertion.js";
 import { earliest, inDate, validUntilOf } from "./metadata-dates.js";
+import { browserEndpoint, hasBinding } from "./metadata-endpoints.js";
 import { below, extensions, readRole } from "./metadata-role.js";
 import type { MetadataEntity } from "./metadata.js";
 
-const MDUI = "urn:oasis:names:tc:SAML:metadata:ui";
 const SAML2_PROTOCOL = "urn:oasis:names:tc:SAML:2.0:protocol";
 const SAML11_PROTOCOL = "urn:oasis:names:tc:SAML:1.1:protocol";
 const WS_FEDERATION = "http://docs.oasis-open.org/wsfed/federation/200706";
-const SOAP_BINDING = "urn:oasis:names:tc:SAML:2.0:bindings:SOAP";
 /** The metadata schema's own limit. */
 const MAX_ID_LENGTH = 1024;
 const MAX_NAME_LENGTH = 256;
+const MAX_OTHER_NAMES = 16;
 
 const trimmed = (element: XmlElement, local: string, uri?: string): string =>
   trimSpace(attribute(element, local, uri) ?? "");
@@ -43,7 +43,7 @@ function issuesTokens(role: XmlElement): boolean {
 function attributeService(role: XmlElement): string | undefined {
   if (role.local !== "AttributeAuthorityDescriptor" || !supports(role, SAML2_PROTOCOL)) return undefined;
   return childrenNamed(role, METADATA, "AttributeService")
-    .filter((service) => trimmed(service, "Binding") === SOAP_BINDING)
+    .filter((service) => hasBinding(service, "soap"))
     .map((service) => trimmed(service, "Location"))
     .find((location) => /^https?:\/\//i.test(location) && URL.canParse(location));
 }
@@ -54,7 +54,7 @@ function inEnglish(names: readonly XmlElement[]): string | undefined {
   return name && detached(trimmedText(name).replace(/\s+/g, " ").slice(0, MAX_NAME_LENGTH));
 }
 
-function displayNameOf(entity: XmlElement, roles: readonly XmlElement[]): string | undefined {
+export function displayNameOf(entity: XmlElement, roles: readonly XmlElement[]): string | undefined {
   const shownBy = (some: readonly XmlElement[]): string | undefined =>
     inEnglish(below(extensions(some, MDUI, "UIInfo"), MDUI, "DisplayName"));
   const organization = childrenNamed(entity, METADATA, "Organization");
@@ -64,6 +64,18 @@ function displayNameOf(entity: XmlElement, roles: readonly XmlElement[]): string
     inEnglish(below(organization, METADATA, "OrganizationDisplayName")) ??
     inEnglish(below(organization, METADATA, "OrganizationName"))
   );
+}
+
+function webEndpoints(providers: readonly XmlElement[], displayName: string | undefined): Partial<MetadataEntity> {
+  const roles = providers.filter((role) => role.local === "IDPSSODescriptor" && supports(role, SAML2_PROTOCOL));
+  const [signOn, signOut] = ["SingleSignOnService", "SingleLogoutService"].map((name) => browserEndpoint(roles, name));
+  if (!signOn) return {};
+  const info = extensions(roles, MDUI, "UIInfo");
+  const otherNames = [...below(info, MDUI, "DisplayName"), ...below(info, MDUI, "Keywords")]
+    .slice(0, MAX_OTHER_NAMES)
+    .map((name) => detached(trimmedText(name).slice(0, MAX_NAME_LENGTH)))
+    .filter((name) => name !== displayName);
+  return { signOn, ...(signOut && { signOut }), ...(otherNames.length > 0 && { otherNames }) };
 }
 
 /** Reads by exact paths, so nothing counts from a Signature or an unknown extension. Undefined without an entityID. */
@@ -88,6 +100,7 @@ export function readEntity(element: XmlElement, clock: Clock): MetadataEntity | 
   if (validUntil !== undefined) entity.validUntil = validUntil;
   if (displayName) entity.displayName = displayName;
   if (providers.length > 0) entity.identityProvider = readRole(element, providers);
+  Object.assign(entity, webEndpoints(providers, displayName));
   if (location) entity.attributeAuthority = { ...readRole(element, [authority]), location: detached(location) };
   return entity;
 }

@@ -52,11 +52,16 @@ function keysOf(descriptor: XmlElement): X509Certificate[] {
   return isOneKey ? ends : ends.filter((one) => !one.ca);
 }
 
-export function readRole(entity: XmlElement, roles: readonly XmlElement[]): MetadataRole {
+/** In base64 DER. */
+export function certificatesFor(roles: readonly XmlElement[], use: "signing" | "encryption"): string[] {
   const certificates = below(roles, METADATA, "KeyDescriptor")
-    .filter((descriptor) => (attribute(descriptor, "use") ?? "signing") === "signing")
+    .filter((descriptor) => (attribute(descriptor, "use") ?? use) === use)
     .flatMap(keysOf)
     .map(({ raw }) => raw.toString("base64"));
+  return [...new Set(certificates)];
+}
+
+export function readRole(entity: XmlElement, roles: readonly XmlElement[]): MetadataRole {
   const scopes = extensions([...roles, entity], SHIBMD, "Scope").flatMap(readScope);
-  return { certificates: [...new Set(certificates)], scopes: [...new Set(scopes)] };
+  return { certificates: certificatesFor(roles, "signing"), scopes: [...new Set(scopes)] };
 }

@@ -1,4 +1,5 @@
 import type { Signer } from "../wss/signature.js";
+import type { Endpoint } from "./bindings.js";
 
 export interface MetadataRole {
   /** The signing certificates, in base64 DER. It can be empty. */
@@ -16,6 +17,10 @@ export interface MetadataEntity {
   /** The local names of its role elements, such as `IDPSSODescriptor`, trusted or not. */
   roles: string[];
   identityProvider?: MetadataRole;
+  /** Its other names, in all languages, and its keywords: for the search of "Where are you from?". */
+  otherNames?: string[];
+  signOn?: Endpoint;
+  signOut?: Endpoint & { responseLocation?: string };
   /** `location` is its SAML 2.0 SOAP AttributeService. */
   attributeAuthority?: MetadataRole & { location: string };
 }

@@ -13,6 +13,7 @@ import {
   validityOf,
 } from "./assertion-parts.js";
 
+const SESSION_END = "SessionNotOnOrAfter";
 const { optional, required, requiredAttribute, refuse } = strictReader("token-invalid");
 
 function readConfirmation(element: XmlElement): Confirmation {
@@ -20,6 +21,7 @@ function readConfirmation(element: XmlElement): Confirmation {
   return {
     method: confirmationMethod(trimSpace(requiredAttribute(element, "Method"))),
     recipient: data && attribute(data, "Recipient"),
+    inResponseTo: data && attribute(data, "InResponseTo"),
     keys: keyHintsIn(data),
     ...validityOf(data),
   };
@@ -40,6 +42,7 @@ function readAuthentication(statement: XmlElement): Authentication {
     instant: requiredTime(statement, "AuthnInstant"),
     contextClass: contextClass && plainText(contextClass),
     sessionIndex: attribute(statement, "SessionIndex"),
+    sessionEnds: attribute(statement, SESSION_END) === undefined ? undefined : requiredTime(statement, SESSION_END),
   };
 }
 

@@ -20,6 +20,7 @@ export interface RunningServer {
   readonly url: string;
   readonly address: string;
   readonly dataFolder: string;
+  firstSignInLink(): Promise<string | undefined>;
   stop(): Promise<void>;
 }
 
@@ -96,7 +97,13 @@ export async function serve(settings: Settings): Promise<RunningServer> {
       started.push(() => workers.stop());
       await workers.start();
     }
-    return { url: new Site(exposure.publicUrl).url, address: exposure.address, dataFolder: folder.path, stop };
+    return {
+      url: new Site(exposure.publicUrl).url,
+      address: exposure.address,
+      dataFolder: folder.path,
+      firstSignInLink: () => server.firstSignInLink(),
+      stop,
+    };
   } catch (error) {
     await stop();
     throw error;

@@ -35,6 +35,8 @@ export function addServeCommands(program: Command): void {
     (await import("../../serve/heap.js")).tuneHeap();
     (await import("../../serve/warnings.js")).logWarnings(settings);
     const server = await (await import("../../serve/serve.js")).serve(settings);
+    const link = await server.firstSignInLink().catch(() => undefined);
+    if (link) print(`Sign in to the portal with this link, which works once, for 15 minutes:\n\n  ${link}\n`);
     print(`Guildhall is at ${server.url}. Manage it with: guildhall COMMAND --data ${settings.data}`);
     await stopped;
     await server.stop();

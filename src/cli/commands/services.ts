@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
 import type { Credentials } from "../../contracts/types.js";
+import { readText } from "../../settings/files.js";
 import { count, names, orClear, repeated, time } from "../arguments.js";
 import { change, invoke, type InVo, list, type MaybeInVo, remote, remoteInVo } from "../connection.js";
 import { readCertificateFile, readClientCertificate, readWsdl } from "../input-files.js";
@@ -20,6 +21,8 @@ interface RegisterOptions {
   agentCert?: string;
   agentKey?: string;
   pseudonyms?: boolean;
+  samlMetadata?: string;
+  guarded?: boolean;
   signReplies?: boolean;
   role?: string[];
   credentials: boolean;
@@ -47,6 +50,8 @@ async function register(name: string, options: InVo<RegisterOptions>): Promise<v
     release,
     pseudonyms,
     signReplies,
+    guarded: options.guarded,
+    samlMetadata: orClear(options.samlMetadata && readText(options.samlMetadata)),
     roles: options.role,
     wsdl: wsdl === undefined ? undefined : wsdl === "" ? [] : await readWsdl(wsdl),
     provider: orClear(options.provider),
@@ -95,6 +100,9 @@ export function addServiceCommands(program: Command): void {
     .option("--provider <name>", "the provider that it belongs to")
     .option("--description <text>", "what it does")
     .option("--release <attributes>", "the callers' attributes that it gets", names)
+    .option("--saml-metadata <file>", "its SAML metadata, for sign-on and for queries")
+    .option("--guarded", "it is a web application behind the Guard")
+    .option("--no-guarded", "it no longer is")
     .option("--pseudonyms", "give it a pseudonym in place of each member's id")
     .option("--no-pseudonyms", "give it the ids again")
     .option("--sign-replies", "sign its replies with the VO's key")
