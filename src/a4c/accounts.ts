@@ -130,9 +130,13 @@ export function accountFact(facts: Facts, id: string): Promise<AccountFact | und
   });
 }
 
+export async function accountHolding(facts: Facts, identity: string): Promise<AccountRow | undefined> {
+  const id = await facts.get(holderName(identity), async (db) => (await identityHolder(db, [identity]))?.id);
+  const account = id ? (await accountFact(facts, id))?.account : undefined;
+  return account?.identities.includes(identity) ? account : undefined;
+}
+
 /** All the identities of the account that has this one. */
 export async function accountIdentities(facts: Facts, identity: string): Promise<string[]> {
-  const id = await facts.get(holderName(identity), async (db) => (await identityHolder(db, [identity]))?.id);
-  const identities = (id && (await accountFact(facts, id))?.account.identities) || [];
-  return identities.includes(identity) ? identities : [];
+  return (await accountHolding(facts, identity))?.identities ?? [];
 }

@@ -47,6 +47,7 @@ export const sessionIdOf = (secret: string): string => hash("sha256", secret);
 export class Sessions {
   constructor(private readonly box: SecretBox) {}
 
+  /** It touches no fact: no node can have asked for an id that is new, and each touch leaves a row for good. */
   async start(transaction: Transaction, { id, login, started, expires }: Session): Promise<void> {
     const assertion = "assertion" in login ? login.assertion : undefined;
     const stored = {
@@ -60,7 +61,6 @@ export class Sessions {
       sessionIndex: assertion?.authentication?.sessionIndex ?? null,
       sealedLogin: this.box.seal(JSON.stringify(stored), placeOf(row)),
     });
-    transaction.touch(factName(id));
   }
 
   find(facts: Facts, id: string): Promise<Session | undefined> {

@@ -14,16 +14,19 @@ import { webAttributes } from "../manager/release.js";
 import type { Vo } from "../manager/vo.js";
 import { type AssertionContent, issueAssertion, signedAfterIssuer } from "../saml/issue-assertion.js";
 import { readRequest, type Status, SUCCESS, writeResponse } from "../saml/protocol.js";
-import { askedFor, type DecisionQuery, readDecisionQuery, subjectOfQuery, writeDecision } from "../saml/queries.js";
+import { askedFor, readDecisionQuery, subjectOfQuery, writeDecision } from "../saml/queries.js";
 import { writeEnvelope } from "../soap/envelope.js";
 import { writeMessage } from "../soap/message.js";
-import { namedSubject, type Requester, requesterOf } from "./requesters.js";
+import type { XmlElement } from "../xml/tree.js";
+import { isNamed, namedSubject, type Requester, requesterOf } from "./requesters.js";
 import { baseVo } from "./web-permit.js";
 
 export const AUTHORITIES = { attributes: "AttributeQuery", decisions: "AuthzDecisionQuery" } as const;
 
 interface Asked extends Requester {
   readonly vo: Vo;
+  /** The query as it stands in `source`. */
+  readonly sent: XmlElement;
   readonly source: string;
   readonly credential: Credential;
 }
@@ -78,10 +81,11 @@ async function permits(
   installation: Installation,
   decision: Decision,
   asked: Asked,
-  { evidence }: DecisionQuery,
   operation: string,
 ): Promise<boolean> {
-  const { vo, service, query, source, credential: own } = asked;
+  const { vo, service, query, sent, source, credential: own } = asked;
+  // It has a signature of its own, which may cover namespaces that the query's canonical form has dropped.
+  const { evidence } = readDecisionQuery(sent);
   decision.target = service.name;
   const name = subjectOfQuery(query);
   const token = evidence && { element: evidence, source };
@@ -90,7 +94,7 @@ async function permits(
     const subject = token ? undefined : await namedSubject(installation, decision, vo, name);
     const call = { vo, service: service.name, operation, credential, subject, address: undefined, body: undefined };
     const { caller } = await authorize(installation, decision, call);
-    if (token && caller.identity.id !== name.value)
+    if (token && !isNamed(installation.site, vo, name, caller.identity))
       throw denied("The Evidence is about someone else than the Subject.");
     return true;
   } catch (error) {
@@ -137,7 +141,7 @@ export async function answerQuery(
       });
       if (requester.service.pseudonyms)
         throw denied("This service gets pseudonyms, so it may not ask about people by name.");
-      return then(decision, { ...requester, vo, source: envelope.source, credential });
+      return then(decision, { ...requester, vo, sent: element, source: envelope.source, credential });
     });
 
   const respond = async (
@@ -159,7 +163,7 @@ export async function answerQuery(
     const { decisionId, value } = await settle(async (decision, asked) => {
       const query = readDecisionQuery(asked.query);
       checkResource(installation, asked, query.resource);
-      const permitted = await permits(installation, decision, asked, query, query.actions[at]?.name ?? "");
+      const permitted = await permits(installation, decision, asked, query.actions[at]?.name ?? "");
       // Each Action has a record of its own, and all must be permitted.
       if (permitted && at + 1 < query.actions.length) return undefined;
       return respond(decision, asked, { statement: writeDecision(query, permitted) });

@@ -2,7 +2,7 @@
 // which is good for nothing else.
 import { hash, randomBytes, randomUUID } from "node:crypto";
 import { OUTBOUND_ATTRIBUTES, WEB_ATTRIBUTES } from "../contracts/outbound.js";
-import { GuildhallError } from "../errors.js";
+import { GuildhallError, quote } from "../errors.js";
 import type { Installation } from "../manager/context.js";
 import type { Settled } from "../manager/decision.js";
 import { ENTITLEMENT_ATTRIBUTE } from "../manager/holdings.js";
@@ -62,10 +62,18 @@ function requireGuarded(service: ServiceRow | undefined, name: string): ServiceR
   return service;
 }
 
-export function endpointOf({ decider }: Installation, { vo, service }: Application): Promise<URL> {
+function rootOf(endpoint: string): URL {
+  return new URL(endpoint.replace(/\/?$/, "/"));
+}
+
+/** A web server says which endpoint it `expects`, since a name that is given up may be taken by someone else. */
+export function endpointOf({ decider }: Installation, { vo, service }: Application, expects?: string): Promise<URL> {
   return decider.read(async (facts) => {
     const found = await serviceFact(facts, (await baseVo(facts, vo)).id, service);
-    return new URL(requireGuarded(found, service).endpoint.replace(/\/?$/, "/"));
+    const root = rootOf(requireGuarded(found, service).endpoint);
+    if (expects !== undefined && !(URL.canParse(expects.replace(/\/?$/, "/")) && rootOf(expects).href === root.href))
+      throw new GuildhallError("endpoint-refused", `${service} is not registered at ${quote(expects)}.`);
+    return root;
   });
 }
 
@@ -107,8 +115,9 @@ export function beginVisit(
   application: Application,
   operation: string,
   path: string,
-  nonce = randomBytes(24).toString("base64url"),
+  held?: string,
 ): { visit: Visit; nonce: string } {
+  const nonce = held && /^[\w-]{32}$/.test(held) ? held : randomBytes(24).toString("base64url");
   return { visit: { ...application, nonceHash: hash("sha256", nonce), operation, path }, nonce };
 }
 
@@ -142,13 +151,13 @@ export function admitVisit(
     const expires = caller.session?.expires ?? 0;
     const holder: Pass = {
       session: browser.session,
-      identity: browser.identity,
+      identity: caller.identity.id,
       registration: registrationOf(service),
     };
     const pass = tickets.write(purposeOf("pass", visit), holder, expires);
     const back: Return = { id: randomUUID(), nonceHash: visit.nonceHash, path: visit.path, pass };
     const ticket = tickets.write(purposeOf("return", visit), back, Date.now() + RETURN_MS);
-    return `${service.endpoint.replace(/\/$/, "")}/${GUARD_PATH}/return?ticket=${ticket}`;
+    return `${rootOf(service.endpoint).href}${GUARD_PATH}/return?ticket=${ticket}`;
   });
 }
 

@@ -109,6 +109,12 @@ export function receiveAuthnRequest(
       (message.isSigned || relyingParty.signsRequests) && message.verify(verificationKeys(relyingParty.certificates));
     if (verified) checkStrength(verified.signer, false);
     const request = readAuthnRequest(verified ? verified.element : message.element);
+    // Or whoever else it was sent to could bring it here.
+    if (verified && request.destination === undefined)
+      throw new GuildhallError(
+        "audience-mismatch",
+        `A signed request needs the Destination ${site.saml("sso", name)}.`,
+      );
     checkRequest(request, site.saml("sso", name), { now, skewMs: limits.clockSkewMs });
     const signOn: SignOn = {
       vo: name,

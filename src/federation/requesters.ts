@@ -1,7 +1,9 @@
 // Who asks a SAML query, and about whom.
+import { accountHolding } from "../a4c/accounts.js";
 import type { Authenticated } from "../a4c/identity.js";
 import type { Possession } from "../a4c/possession.js";
-import { LOCAL_ISSUER, SERVICE_ISSUER } from "../contracts/types.js";
+import type { Site } from "../contracts/site.js";
+import { type Identity, LOCAL_ISSUER, SERVICE_ISSUER } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
 import type { Installation } from "../manager/context.js";
 import type { Decision } from "../manager/decision.js";
@@ -60,21 +62,31 @@ export async function requesterOf(
   return { service, query };
 }
 
+function spellingsOf({ value, format }: NameId): string[] {
+  return format === X509_SUBJECT ? [dnId(value) ?? ""] : [value, dnId(value) ?? value];
+}
+
+export function isNamed(site: Site, vo: Vo, name: NameId, { id, issuer }: Identity): boolean {
+  const { qualifier } = name;
+  // Toolkits qualify a name by the authority that they ask, which says nothing of its home.
+  const home = qualifier === site.vo(vo.name) ? undefined : qualifier === site.url ? LOCAL_ISSUER : qualifier;
+  return spellingsOf(name).includes(id) && issuer === (home ?? issuer);
+}
+
 /** The one listed member with this id or certificate subject. They have shown nothing, so no login or attribute is known. */
 export async function namedSubject(
   { database, site }: Installation,
   { facts }: Decision,
   vo: Vo,
-  { value, format, qualifier }: NameId,
+  name: NameId,
 ): Promise<Authenticated> {
-  const spellings = format === X509_SUBJECT ? [dnId(value) ?? ""] : [value, dnId(value) ?? value];
-  // Toolkits qualify a name by the authority that they ask, which says nothing of its home.
-  const home = qualifier === site.vo(vo.name) ? undefined : qualifier === site.url ? LOCAL_ISSUER : qualifier;
-  const rows = await membersWithIds(database.calls, vo.id, spellings);
-  const [row, other] = rows.filter(({ issuer, unlisted }) => !unlisted && issuer === (home ?? issuer));
+  const rows = await membersWithIds(database.calls, vo.id, spellingsOf(name));
+  const [row, other] = rows.filter((each) => !each.unlisted && isNamed(site, vo, name, each));
   if (other)
     throw new GuildhallError("conflict", "Several members have this name. Give the issuer as its NameQualifier.");
   if (!row) throw lacking("not-a-member");
+  if (row.issuer === LOCAL_ISSUER && (await accountHolding(facts, row.id))?.disabled)
+    throw new GuildhallError("permission-denied", "The account is disabled.");
   const identity = { id: row.id, issuer: row.issuer };
   const linked = await accountMates(facts, identity);
   return { identity, vouchedBy: INSTALLATION, method: "named", linked, attributes: new Map(), login: {} };

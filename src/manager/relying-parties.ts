@@ -1,10 +1,11 @@
 // Services that are web applications, or that ask SAML queries.
+import type { Site } from "../contracts/site.js";
 import { atField, GuildhallError, quote } from "../errors.js";
-import { entriesFor, isLoopback, isProtectedUrl, hostOf } from "../net/endpoint-rule.js";
+import { covers, entriesFor, isLoopback, isProtectedUrl, hostOf } from "../net/endpoint-rule.js";
 import { allServices, relyingPartiesFact, type ServiceRow } from "../registry/services.js";
 import { readRelyingParty, type RelyingParty } from "../saml/relying-party.js";
 import type { Facts } from "../store/facts.js";
-import { allowListFact } from "./allow-list.js";
+import { allowListFact, allowListOf } from "./allow-list.js";
 import { activeService } from "./call-path.js";
 import type { ChangeContext } from "./context.js";
 import type { Moment } from "./held-grants.js";
@@ -20,27 +21,49 @@ export function relyingPartyOf(samlMetadata: string | null): RelyingParty | null
   return samlMetadata === null ? null : atField(FIELD, () => readRelyingParty(samlMetadata));
 }
 
-async function checkParty(
-  { db, vo, site, caller }: ChangeContext,
-  service: ServiceRow,
-  party: RelyingParty,
-): Promise<void> {
-  const { entityId, consumers } = party;
+/** Cookies know no ports, so a browser would bring the portal's there. */
+function sharesCookies(site: Site, url: URL): boolean {
+  return url.hostname === new URL(site.url).hostname && !isLoopback(hostOf(url));
+}
+
+/** An audience must mean one service, or an assertion for one would pass at another. */
+async function checkAudiences({ db, vo }: ChangeContext, service: ServiceRow): Promise<void> {
   const others = (await allServices(db, vo.id)).filter(({ name }) => name !== service.name);
-  const twin = others.find(({ relyingParty }) => relyingParty?.entityId === entityId);
+  const holderOf = (audience: string): ServiceRow | undefined =>
+    others.find(({ relyingParty }) => relyingParty?.entityId === audience);
+  const holder = holderOf(service.endpoint);
+  if (holder) refuse(`${quote(service.endpoint)} is the entityID of ${holder.name}.`, "endpoint");
+  const entityId = service.relyingParty?.entityId;
+  if (entityId === undefined) return;
+  const twin = holderOf(entityId);
   if (twin)
     throw new GuildhallError("conflict", `${quote(entityId)} is the entityID of ${twin.name}.`, { field: FIELD });
-  // An assertion for that audience would pass for the one that comes with a call.
   if ([service, ...others].some(({ endpoint }) => endpoint === entityId))
     refuse(`The entityID ${quote(entityId)} must differ from every service's endpoint.`, FIELD);
+}
+
+async function checkParty(
+  { db, vo, site, caller }: ChangeContext,
+  { endpoint, provider }: ServiceRow,
+  { entityId, consumers }: RelyingParty,
+): Promise<void> {
   const locations = consumers.map(({ location }) => location);
-  const open = locations.find((location) => !isProtectedUrl(new URL(location)));
-  if (open) refuse(`${quote(open)} must be https.`, FIELD);
-  const { origin } = new URL(service.endpoint);
-  for (const url of [...locations, ...(/^https?:/i.test(entityId) ? [entityId] : [])]) {
+  for (const url of [entityId, ...locations])
     if (site.contains(url)) refuse(`${quote(url)} is under Guildhall's own URL.`, FIELD);
-    if (!caller.operator && URL.parse(url)?.origin !== origin)
-      refuse(`${quote(url)} is not at ${origin}, the endpoint's origin. Only the operator may register that.`, FIELD);
+  for (const url of locations) {
+    if (!isProtectedUrl(new URL(url))) refuse(`${quote(url)} must be https.`, FIELD);
+    if (sharesCookies(site, new URL(url))) refuse(`${quote(url)} needs a host name other than Guildhall's.`, FIELD);
+  }
+  if (caller.operator) return;
+  // As with endpoints: no one registers another's application under a laxer policy.
+  const allowList = await allowListOf(db, vo.id);
+  const { origin } = new URL(endpoint);
+  for (const text of [entityId, ...locations]) {
+    const url = URL.parse(text);
+    if (url?.origin !== origin)
+      refuse(`${quote(text)} is not at ${origin}, the endpoint's origin. Only the operator may register that.`, FIELD);
+    if (!covers(new URL(endpoint), url) && entriesFor(allowList, provider, text).length === 0)
+      refuse(`${quote(text)} is neither under the endpoint nor on the allow-list. Ask the operator.`, FIELD);
   }
 }
 
@@ -49,9 +72,7 @@ function checkGuarded({ site }: ChangeContext, { endpoint, wsdl }: ServiceRow): 
   if (wsdl.length > 0) refuse("A guarded web application has no WSDL.", "guarded");
   if (!isProtectedUrl(url) || url.search)
     refuse("A guarded application's endpoint is an https URL without a query.", "endpoint");
-  // Cookies know no ports, so it would be sent the portal's.
-  if (url.hostname === new URL(site.url).hostname && !isLoopback(hostOf(url)))
-    refuse("A guarded application needs a host name other than Guildhall's.", "endpoint");
+  if (sharesCookies(site, url)) refuse("A guarded application needs a host name other than Guildhall's.", "endpoint");
 }
 
 export async function checkWebSettings(
@@ -60,8 +81,9 @@ export async function checkWebSettings(
   after: ServiceRow,
 ): Promise<void> {
   if (after.guarded) checkGuarded(context, after);
-  const isNew = after.samlMetadata !== before?.samlMetadata || after.endpoint !== before.endpoint;
-  if (after.relyingParty && isNew) await checkParty(context, after, after.relyingParty);
+  if (after.samlMetadata === before?.samlMetadata && after.endpoint === before.endpoint) return;
+  await checkAudiences(context, after);
+  if (after.relyingParty) await checkParty(context, after, after.relyingParty);
 }
 
 /** The VO no longer speaks to a service whose endpoint has left the allow-list. */

@@ -198,6 +198,8 @@ export async function dropService(context: ChangeContext, service: ServiceRow): 
   requireOversees(caller, service.provider);
   if (!isManager(caller) && service.suspendedBy.includes("vo"))
     throw denied("The VO has suspended this service. Ask a manager.");
+  // Its web server asks by this name, and would obey whoever took the name next.
+  if (service.guarded) requireActsFor(caller, service.provider);
   await eraseService(context, service);
   for (const inner of await inOperativeVos(context)) {
     const part = await findService(db, inner.vo.id, service.name);

@@ -72,7 +72,7 @@ export function isProtectedUrl(url: URL): boolean {
   return url.protocol === "https:" || isLoopback(hostOf(url));
 }
 
-function covers(entry: URL, endpoint: URL): boolean {
+export function covers(entry: URL, endpoint: URL): boolean {
   const base = entry.pathname.replace(/\/$/, "");
   if (entry.origin !== endpoint.origin || !`${endpoint.pathname}/`.startsWith(`${base}/`)) return false;
   // A query can select a service, and servers differ on whether "..;" or an escaped slash climbs out of a path.

@@ -41,7 +41,8 @@ export class Cookies {
     );
   }
 
-  clear(name: string): void {
-    if (this.get(name) !== undefined) this.set(name, "", { expires: 0 });
+  /** `unseen` is for another site's POST, with which the browser does not send it. */
+  clear(name: string, { unseen = false } = {}): void {
+    if (unseen || this.get(name) !== undefined) this.set(name, "", { expires: 0 });
   }
 }

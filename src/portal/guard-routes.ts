@@ -71,7 +71,7 @@ export function addGuardRoutes(app: FastifyInstance, installation: Installation)
       const application = { vo, service };
       secure(reply);
       try {
-        const endpoint = await endpointOf(installation, application);
+        const endpoint = await endpointOf(installation, application, header(request, "x-guard-endpoint"));
         const cookies = new Cookies(reply, site, endpoint.protocol === "https:");
         const mark = hash("sha256", `${vo}/${service}`).slice(0, 8);
         return await answer({ application, endpoint, cookies, mark }, request, reply);

@@ -1,4 +1,5 @@
 // How the portal's outcomes become HTTP.
+import { unescape } from "node:querystring";
 import type { FastifyReply } from "fastify";
 import { type FaultCode, type FaultKind, FAULTS, type GuildhallError } from "../errors.js";
 import { html } from "./html.js";
@@ -40,7 +41,9 @@ export function secure(reply: FastifyReply, { leaves = false } = {}): FastifyRep
 
 /** Only a path of our own. Whatever else a link asks for leads home. */
 export function localPath(path: string | undefined): string {
-  return path && /^\/(?!\/)[\x21-\x7e]*$/.test(path) && !path.includes("\\") ? path : "/";
+  if (!path || !/^\/(?!\/)[\x21-\x7e]*$/.test(path) || path.includes("\\")) return "/";
+  // A step up would leave a public URL that has a path.
+  return /^[^?#]*\/(\.|%2e){1,2}([/?#]|$)/i.test(path) ? "/" : path;
 }
 
 export function refusalView(error: GuildhallError): View {
@@ -77,5 +80,7 @@ export function respond(visit: Visit, reply: FastifyReply, outcome: Outcome): Fa
     };
     visit.cookies.set("flash", tickets.write("flash", flash, Date.now() + FLASH_MS));
   }
-  return secure(reply).redirect(site.url + localPath(next), 303);
+  const path = localPath(next);
+  // Only the person chooses an institution, and never a link that they were sent.
+  return secure(reply).redirect(site.url + (unescape(path).startsWith("/login/start") ? "/login" : path), 303);
 }

@@ -18,12 +18,14 @@ export type TransportOf = (request: IncomingMessage) => Pick<HttpRequest, "addre
 
 const MAX_FORM_BYTES = 2 ** 23;
 
-async function identify(visit: Visit): Promise<void> {
+async function identify(visit: Visit, isLeaving: boolean): Promise<void> {
   if (!visit.cookies.get("session")) return;
   try {
     visit.caller = await visit.invoke("WhoAmI", {});
   } catch (error) {
-    if (!(error instanceof GuildhallError) || !isSignedOut(error)) throw error;
+    if (!(error instanceof GuildhallError)) throw error;
+    // Signing out must not wait for an attribute authority.
+    if (!isSignedOut(error) && !(isLeaving && error.code === "home-unreachable")) throw error;
   }
 }
 
@@ -32,8 +34,7 @@ async function submitted(page: Page, visit: Visit, request: FastifyRequest): Pro
   const limit = visit.caller ? MAX_FORM_BYTES : 2 * visit.installation.limits.headerBytes;
   const form = await Submission.read(request.raw, limit);
   if (receive && !form.flag("do")) return receive(visit, form);
-  const site = request.headers["sec-fetch-site"];
-  if (site === "cross-site" || site === "same-site" || !visit.isOwnForm(form))
+  if (visit.isSent || !visit.isOwnForm(form))
     throw denied("This form is too old, or came from another site. Go back, reload the page, and send it again.");
   const name = form.exact("do");
   const action = Object.hasOwn(actions, name) ? actions[name] : undefined;
@@ -48,7 +49,7 @@ async function submitted(page: Page, visit: Visit, request: FastifyRequest): Pro
 }
 
 async function serve(page: Page, visit: Visit, request: FastifyRequest): Promise<Outcome> {
-  await identify(visit);
+  await identify(visit, page.path === "/logout" && request.method === "POST");
   if (!visit.caller && !page.open)
     return { next: pathOf("/login", { next: visit.here === "/" ? undefined : visit.here }) };
   if (page.path.startsWith(VO_PAGES)) visit.inVo = await visit.invoke("GetMembership", { vo: visit.params.vo ?? "" });
@@ -56,10 +57,17 @@ async function serve(page: Page, visit: Visit, request: FastifyRequest): Promise
 }
 
 function visitOf(installation: Installation, reply: FastifyReply, address: string): Visit {
-  const { url, params } = reply.request;
+  const { url, params, headers } = reply.request;
   const [, path = "/", search = ""] = /^([^?]*)(?:\?(.*))?$/s.exec(url) ?? [];
   const cookies = new Cookies(reply, installation.site);
-  return new Visit(installation, { path, search, params: params as Record<string, string>, address, cookies });
+  const isSent = ["cross-site", "same-site"].includes(String(headers["sec-fetch-site"]));
+  return new Visit(installation, { path, search, params: params as Record<string, string>, address, cookies, isSent });
+}
+
+function logFailure({ log }: FastifyRequest, { code, details }: GuildhallError): void {
+  const { decisionId, privateReason: reason, cause } = details;
+  if (code === "unavailable")
+    log.error({ decisionId, reason, stack: cause instanceof Error ? cause.stack : undefined }, "A page failed.");
 }
 
 /** For a scope whose content type parser leaves the body unread. */
@@ -79,16 +87,12 @@ export function addPortalRoutes(app: FastifyInstance, installation: Installation
       const outcome = await (isElsewhere ? Promise.resolve({}) : serve(page, visit, request)).catch(
         (error: unknown) => {
           const refusal = asRefusal(error);
-          const { decisionId, privateReason: reason, cause } = refusal.details;
-          if (refusal.code === "unavailable")
-            request.log.error(
-              { decisionId, reason, stack: cause instanceof Error ? cause.stack : undefined },
-              "A page failed.",
-            );
+          logFailure(request, refusal);
           visit.failure = undefined;
           return refusalView(refusal);
         },
       );
+      if (visit.failure) logFailure(request, visit.failure.error);
       if (!request.raw.complete && request.method === "POST") void reply.header("connection", "close");
       return respond(visit, reply, outcome);
     };

@@ -31,6 +31,8 @@ export interface Arrival {
   readonly params: Readonly<Record<string, string>>;
   readonly address: string;
   readonly cookies: Cookies;
+  /** The browser says that another site has sent it here. */
+  readonly isSent?: boolean;
 }
 
 const MAX_ITEMS = 2000;
@@ -41,6 +43,7 @@ export class Visit implements Arrival {
   readonly params: Arrival["params"];
   readonly address: string;
   readonly cookies: Cookies;
+  readonly isSent: boolean;
   /** Undefined if no one is signed in. */
   caller: Result<"WhoAmI"> | undefined;
   /** In the VO that the page belongs to. */
@@ -59,13 +62,20 @@ export class Visit implements Arrival {
       params: this.params,
       address: this.address,
       cookies: this.cookies,
+      isSent: this.isSent = false,
     } = arrival);
   }
 
-  get browser(): Browser {
+  /** Whether or not that session still counts. */
+  get sessionId(): string | undefined {
     const secret = this.cookies.get("session");
-    if (!secret) throw new GuildhallError("token-missing", "Sign in first.");
-    return { session: sessionIdOf(secret), identity: this.cookies.get("identity"), address: this.address };
+    return secret ? sessionIdOf(secret) : undefined;
+  }
+
+  get browser(): Browser {
+    const session = this.sessionId;
+    if (!session) throw new GuildhallError("token-missing", "Sign in first.");
+    return { session, identity: this.cookies.get("identity"), address: this.address };
   }
 
   get membership(): Membership {
@@ -110,10 +120,10 @@ export class Visit implements Arrival {
   }
 
   /** The session that this one replaces is ended, since its cookie may have been copied. */
-  async startSession({ secret }: SignedIn): Promise<void> {
-    if (this.caller) await signOut(this.installation, this.browser);
+  async startSession({ secret }: SignedIn, replaced = this.sessionId): Promise<void> {
+    if (replaced) await signOut(this.installation, { session: replaced, address: this.address });
     this.cookies.set("session", secret);
-    this.cookies.clear("identity");
+    this.cookies.clear("identity", { unseen: true });
   }
 
   async invoke<N extends OperationName>(operation: N, given: Input<N>): Promise<Result<N>> {

@@ -61,8 +61,10 @@ function partsOf(fields: URLSearchParams): { parameter: Parameter; bytes: Buffer
   const bytes = parseBase64(only(fields, parameter) ?? "");
   if (!bytes) throw invalid("is not base64");
   const relayState = only(fields, "RelayState");
-  if ((relayState?.length ?? 0) > MAX_RELAY_STATE)
-    throw invalid(`has a RelayState of over ${MAX_RELAY_STATE} characters`);
+  if (Buffer.byteLength(relayState ?? "") > MAX_RELAY_STATE)
+    throw invalid(`has a RelayState of over ${MAX_RELAY_STATE} bytes`);
+  // A form could not carry it back as it came.
+  if (/\p{Cc}/u.test(relayState ?? "")) throw invalid("has a control character in its RelayState");
   return { parameter, bytes, relayState };
 }
 

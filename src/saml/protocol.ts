@@ -51,6 +51,9 @@ export interface Status {
 export const SUCCESS: Status = { codes: ["Success"] };
 /** A request is taken, and remembered, for this long. */
 export const REQUEST_LIFETIME_MS = 300_000;
+const COMPARISONS = ["exact", "minimum", "maximum", "better"];
+/** They travel in a URL while the member signs in. */
+const MAX_CLASSES_LENGTH = 1024;
 const STATUS = "urn:oasis:names:tc:SAML:2.0:status:";
 
 const { optional, required, requiredAttribute, refuse } = strictReader("request-invalid");
@@ -81,6 +84,15 @@ export function checkRequest(
   }
 }
 
+function readContexts(context: XmlElement): AuthnRequest["contexts"] {
+  const comparison = attribute(context, "Comparison") ?? "exact";
+  if (!COMPARISONS.includes(comparison)) throw refuse(context, `${quote(comparison)} is not a Comparison.`);
+  const classes = childrenNamed(context, SAML2, "AuthnContextClassRef").map(trimmedText).filter(Boolean);
+  if (JSON.stringify(classes).length > MAX_CLASSES_LENGTH)
+    throw refuse(context, `The RequestedAuthnContext's classes are over ${MAX_CLASSES_LENGTH} characters.`);
+  return { comparison, classes };
+}
+
 export function readAuthnRequest(element: XmlElement): AuthnRequest {
   const request = readRequest(element, "AuthnRequest");
   const policy = optional(element, PROTOCOL, "NameIDPolicy");
@@ -94,10 +106,7 @@ export function readAuthnRequest(element: XmlElement): AuthnRequest {
     forceAuthn: flag("ForceAuthn"),
     isPassive: flag("IsPassive"),
     nameIdFormat: policy && attribute(policy, "Format"),
-    contexts: context && {
-      comparison: attribute(context, "Comparison") ?? "exact",
-      classes: childrenNamed(context, SAML2, "AuthnContextClassRef").slice(0, 8).map(trimmedText),
-    },
+    contexts: context && readContexts(context),
     namesSubject: optional(element, SAML2, "Subject") !== undefined,
   };
 }

@@ -6,9 +6,9 @@ import type { VerificationKey } from "../x509/certificate.js";
 import { parseXml } from "../xml/parse.js";
 import { strictReader } from "../xml/strict.js";
 import { attribute, childrenNamed, detached, type XmlElement } from "../xml/tree.js";
-import type { SignedAssertion } from "./assertion.js";
+import { PROTOCOL, type SignedAssertion } from "./assertion.js";
 import { assertionId, readAssertion } from "./read-assertion.js";
-import { contentOf, isResponse, responseIssuer } from "./response.js";
+import { contentOf, responseIssuer } from "./response.js";
 
 const { required } = strictReader("signature-invalid");
 
@@ -22,9 +22,9 @@ export function hasSignature(element: XmlElement): boolean {
   return childrenNamed(element, DS, "Signature").length > 0;
 }
 
-/** Checks the signature that an assertion or a Response has over itself. */
+/** Checks the signature that an assertion or a SAML 2.0 protocol message has over itself. */
 export function verifyOwnSignature(element: XmlElement, keys: readonly VerificationKey[], limits: Limits): Verified {
-  const id = isResponse(element) ? attribute(element, "ID") : assertionId(element);
+  const id = element.uri === PROTOCOL ? attribute(element, "ID") : assertionId(element);
   if (!hasSignature(element)) throw new GuildhallError("token-unsigned", "The assertion has no Signature of its own.");
   const signature = readSignature(required(element, DS, "Signature"), limits.signedReferences);
   const { canonical, signer } = verifyEnveloped(signature, element, id, keys);

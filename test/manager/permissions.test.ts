@@ -153,6 +153,13 @@ function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] }
     UpdateAccount: ["operator", { username: "absent" }],
     RemoveAccount: ["operator", { username: "absent" }],
     ListAccounts: ["operator", {}],
+    GetMembership: ["anyone", { vo }],
+    ListMemberships: ["operator", {}],
+    ListOwnCalls: ["anyone", { vo }],
+    GetMembershipRules: ["manager", { vo }],
+    CountCalls: ["manager", { vo }],
+    ComparePolicy: ["manager", { vo, at: "search", document: policy("") }],
+    IssueSignInLink: ["operator", {}],
     LeaveVo: ["member", { vo }],
     DeleteVo: ["operator", { vo }],
   };
@@ -213,7 +220,9 @@ describe("permissions", () => {
       const expected = [...(ALSO[name as OperationName] ?? []), ...usual].filter(
         (who) => who !== BARRED[name as OperationName],
       );
-      expect(admitted, name).to.deep.equal(name.startsWith("Change") ? ["another VO's manager", "operator"] : expected);
+      // These name no VO, so only the two local accounts have a token for them.
+      const isOwnAffair = name.startsWith("Change") || name === "ListMemberships";
+      expect(admitted, name).to.deep.equal(isOwnAffair ? ["another VO's manager", "operator"] : expected);
     }
   });
 

@@ -164,3 +164,24 @@ export async function operatorVisitor(server: TestServer) {
   await visitor.submit(link.replace(/#.*/, ""), "link", { code: link });
   return visitor;
 }
+
+export const isSignedIn = async (visitor: Visitor) =>
+  (await visitor.open(`${visitor.server.url}/account`)).text.includes("Signed in as");
+
+export async function portalToken(visitor: Visitor, vo: string) {
+  const page = await visitor.submit(`/portal/${vo}/token`, "issue");
+  return page.all("pre").find((pre) => pre.getAttribute("aria-label") === "The token")!.textContent!;
+}
+
+/** Someone who has copied its cookies. */
+export function copyOf({ cookies, server }: Visitor, at = server) {
+  const copy = new Visitor(at);
+  for (const [name, value] of cookies) copy.cookies.set(name, value);
+  return copy;
+}
+
+export async function passwordVisitor(server: TestServer, username: string, password: string) {
+  const visitor = new Visitor(server);
+  await visitor.submit(`${server.url}/login`, "password", { username, password });
+  return visitor;
+}

@@ -19,7 +19,7 @@ import type { Visit } from "../visit.js";
 
 const SHOWN = 12;
 const MAX_PENDING = 3;
-const MAX_NEXT_LENGTH = 2600;
+const MAX_NEXT_LENGTH = 2500;
 const REMEMBER_MS = 365 * 86_400_000;
 const PENDING = "request";
 
@@ -106,6 +106,8 @@ const START: Page = {
   open: true,
   async show(visit) {
     const { installation, cookies } = visit;
+    // Or a link could sign its reader in as someone else, through an institution that answers without asking.
+    if (visit.isSent) return { next: pathOf("/login", { next: visit.query("next"), again: visit.query("again") }) };
     const { pending, delivery } = await beginSignIn(
       installation,
       printable(visit.query("at") ?? ""),
@@ -115,7 +117,8 @@ const START: Page = {
     for (const old of cookies.named(PENDING).slice(0, 1 - MAX_PENDING)) cookies.clear(old);
     const ticket = installation.tickets.write(
       PENDING,
-      { ...pending, next: next.length > MAX_NEXT_LENGTH ? "/" : next },
+      // The answer comes without the session's cookie.
+      { ...pending, replaces: visit.sessionId, next: next.length > MAX_NEXT_LENGTH ? "/" : next },
       expires,
     );
     cookies.set(PENDING + pending.id, ticket, { expires, crossSite: true });
@@ -131,8 +134,11 @@ const CONSUMER: Page = {
     const { installation, cookies } = visit;
     const message = readPosted(fields, installation.limits);
     const cookie = PENDING + message.relayState;
-    const pending = installation.tickets.read<PendingSignIn & { next: string }>(PENDING, cookies.get(cookie));
-    await visit.startSession(await finishSignIn(installation, message, pending, visit.address));
+    const pending = installation.tickets.read<PendingSignIn & { next: string; replaces?: string }>(
+      PENDING,
+      cookies.get(cookie),
+    );
+    await visit.startSession(await finishSignIn(installation, message, pending, visit.address), pending?.replaces);
     cookies.clear(cookie);
     cookies.set("home", pending?.entityId ?? "", { expires: Date.now() + REMEMBER_MS });
     return { next: pending?.next };

@@ -1,5 +1,6 @@
 // Every parser that we wrote. No target opens a connection, or a file that its input names.
 import type { Target } from "../target.js";
+import { FEDERATION_TARGETS } from "./federation.js";
 import { FILE_TARGETS } from "./files.js";
 import { POLICY_TARGETS } from "./policy.js";
 import { REQUEST_TARGETS } from "./requests.js";
@@ -14,4 +15,5 @@ export const TARGETS: Record<string, Target> = {
   ...X509_TARGETS,
   ...POLICY_TARGETS,
   ...FILE_TARGETS,
+  ...FEDERATION_TARGETS,
 };
