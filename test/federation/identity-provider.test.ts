@@ -20,6 +20,10 @@ import { startServer } from "../support/server.js";
 import { attributes, impostor, inMinutes, north, restriction } from "../support/tokens.js";
 import { ADA, MAX, PAT, role } from "../support/vo.js";
 
+interface Decrypter {
+  decrypt(xml: string, options: { key: string }, done: (error: Error | null, plain: string) => void): void;
+}
+
 const CLASSES = "urn:oasis:names:tc:SAML:2.0:ac:classes";
 const context = (name: string, more = "") =>
   `<p:RequestedAuthnContext ${more}><saml:AuthnContextClassRef>${CLASSES}:${name}</saml:AuthnContextClassRef></p:RequestedAuthnContext>`;
@@ -30,13 +34,18 @@ describe("a VO as an identity provider", () => {
   let ada: Visitor;
   let sso: string;
 
-  const add = ({ rule = role("external"), use = "signing", more = "", ...settings }: Record<string, any> = {}) =>
-    addApplication(t, rule, (origin) => ({
+  const add = ({
+    rule = role("external"),
+    use = "signing",
+    more = "",
+    ...settings
+  }: Record<string, string | boolean | string[]> = {}) =>
+    addApplication(t, String(rule), (origin) => ({
       samlMetadata: applicationMetadata(
         `${origin}/sp`,
         `${origin}/acs`,
-        keyDescriptor(wiki().keys.certificate, use),
-        more,
+        keyDescriptor(wiki().keys.certificate, String(use)),
+        String(more),
       ),
       ...settings,
     }));
@@ -212,7 +221,9 @@ describe("a VO as an identity provider", () => {
   it("encrypts for an application that has a key for it", async () => {
     const answer = await signOn(ada, await add({ use: "encryption" }));
     expect(answer.xml).not.to.include(ADA);
-    const plain = await promisify((xmlEncryption as any).decrypt)(answer.xml, { key: wiki().keys.key });
+    const plain = await promisify((xmlEncryption as unknown as Decrypter).decrypt)(answer.xml, {
+      key: wiki().keys.key,
+    });
     expect(await readSaml(plain).signedBy(t)).to.deep.equal(["Assertion"]);
   });
 
@@ -235,14 +246,12 @@ describe("a VO as an identity provider", () => {
     const HOST = "https://shared.example";
     const OWN = `${HOST}/library`;
     const register = (entityId: string, consumer: string) =>
-      t
-        .as(PAT)
-        .invoke("RegisterService", {
-          vo: t.vo,
-          name: "own",
-          endpoint: `${OWN}/app`,
-          samlMetadata: applicationMetadata(entityId, consumer),
-        });
+      t.as(PAT).invoke("RegisterService", {
+        vo: t.vo,
+        name: "own",
+        endpoint: `${OWN}/app`,
+        samlMetadata: applicationMetadata(entityId, consumer),
+      });
     before(() => t.operator.invoke("AllowEndpoint", { vo: t.vo, provider: "library", url: OWN }));
 
     for (const [what, entityId, consumer] of [

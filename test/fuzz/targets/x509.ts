@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import forge from "node-forge";
-import { transportOf } from "../../../src/http/transport.js";
+import { Transports } from "../../../src/http/transport.js";
 import { isHeldBy, readAttributeCertificate } from "../../../src/x509/attribute-certificate.js";
 import { keyWeakness, readCertificates, verificationKey } from "../../../src/x509/certificate.js";
 import { Authorities } from "../../../src/x509/chain.js";
@@ -165,10 +165,9 @@ export const X509_TARGETS: Record<string, Target> = {
         socket: { remoteAddress: "127.0.0.1" },
         headers: { certificate: value, "x-forwarded-proto": value },
       };
-      return transportOf(
-        request as never,
-        { proxies: ["127.0.0.1"], clientCertHeader: "certificate" } as never,
-      ).tlsChain();
+      return new Transports({ proxies: ["127.0.0.1"], clientCertHeader: "certificate" } as never)
+        .of(request as never)
+        .tlsChain();
     },
   },
   crl: {
