@@ -44,7 +44,8 @@ function checkSigned(bound: ReturnType<typeof readPosted>): void {
 export const FEDERATION_TARGETS: Record<string, Target> = {
   "saml-redirect": {
     syntax: "text",
-    seeds: [new URL(delivery("redirect").url).search.slice(1)],
+    // The second has room for changes that leave the signature whole.
+    seeds: ["", fill(KIB, "tenant=north&")].map((own) => own + new URL(delivery("redirect").url).search.slice(1)),
     maxBytes: 16 * KIB,
     pumped: [() => `SAMLRequest=${encodeURIComponent(deflateRawSync(Buffer.alloc(8 * MIB)).toString("base64"))}`],
     read(input) {
@@ -133,14 +134,12 @@ export const FEDERATION_TARGETS: Record<string, Target> = {
   },
   "next-path": {
     syntax: "text",
-    seeds: ["/portal/v/calls?after=a/../b#c", "/a/.b/%2e./c"],
+    seeds: ["/portal/v/calls?after=a/../b#c", "/a/.b/%2ec./..d"],
     maxBytes: 16 * KIB,
     read(input) {
-      assert(
-        new URL(`https://hall.example/base${localPath(input.toString())}`).href.startsWith(
-          "https://hall.example/base/",
-        ),
-      );
+      const path = localPath(input.toString());
+      assert(new URL(`https://hall.example/base${path}`).href.startsWith("https://hall.example/base/"));
+      return path === input.toString();
     },
   },
 };
