@@ -3,7 +3,7 @@ import path from "node:path";
 
 const LAYERS = [
   ["errors", "limits"],
-  ["xml"],
+  ["xml", "threads"],
   ["soap"],
   ["x509"],
   ["wss"],

@@ -2,8 +2,7 @@ import { writeFileSync } from "node:fs";
 import { type Command, Option } from "commander";
 import type { ImportReport } from "../../contracts/import.js";
 import { messageOf, SetupError } from "../../errors.js";
-import { packRows } from "../../roster/packed-rows.js";
-import { byLine } from "../../roster/problems.js";
+import { importRoster, packRoster } from "../../roster/import-roster.js";
 import { readRoster } from "../../roster/read-roster.js";
 import { DATE_ORDERS, FORMATS, type RosterOptions } from "../../roster/roster.js";
 import { writeCsv } from "../../roster/write-csv.js";
@@ -40,19 +39,13 @@ async function importFile(file: string, options: ImportOptions): Promise<void> {
   const bytes = readBytes(file);
   const say = options.json && bytes.length < LARGE_FILE_BYTES ? (): void => {} : note;
   say(`Reading ${file}…`);
-  const { rows, problems, warnings } = inFile(file, () => readRoster(bytes, options));
-  // The server still checks the rest of a bad file, so that one run names every bad row.
-  const dryRun = options.dryRun || problems.length > 0;
-  const input = { vo: options.vo, issuer: options.issuer, rows: await packRows(rows), dryRun };
-  const activity = `${dryRun ? "Checking" : "Importing"} ${counted(rows.length, "row")}`;
-  const answer = await withProgress(activity, say, invoke(options, "ImportMembers", input));
-  const report = {
-    ...answer,
-    warnings: [...warnings, ...answer.warnings],
-    badRows: problems.length + answer.badRows,
-    problems: byLine([...problems, ...answer.problems]),
-  };
-  if (report.badRows > 0) refuse(file, options, { ...report, changes: [], added: 0, changed: 0, unchanged: 0 });
+  const roster = await packRoster(inFile(file, () => readRoster(bytes, options)));
+  const { vo, issuer, dryRun = false } = options;
+  const report = await importRoster(roster, dryRun, (input) => {
+    const activity = `${input.dryRun ? "Checking" : "Importing"} ${counted(roster.count, "row")}`;
+    return withProgress(activity, say, invoke(options, "ImportMembers", { vo, issuer, ...input }));
+  });
+  if (report.badRows > 0) refuse(file, options, report);
   showReport(options, report);
   if (options.json) return;
   const { added, changed, unchanged, changes } = report;

@@ -1,0 +1,145 @@
+// One action for many members. Each is an operation of its own, so the answer says what became of each.
+import type { Report } from "../../../contracts/operation.js";
+import type { Identity } from "../../../contracts/types.js";
+import { asRefusal, GuildhallError } from "../../../errors.js";
+import { sameIdentity } from "../../../registry/links.js";
+import { type Fields, form } from "../../forms.js";
+import { type Content, html } from "../../html.js";
+import { identityOfKey } from "../../identity-key.js";
+import type { View } from "../../page.js";
+import { badge, counted, notice, table } from "../../parts.js";
+import { mistake, type Submission } from "../../submission.js";
+import type { Visit } from "../../visit.js";
+import { isBase, twoLines, union } from "./common.js";
+
+const MAX_CHECKED = 200;
+const RESULTS = { done: "good", unchanged: "plain", refused: "bad", unknown: "warn" } as const;
+
+type Person = Identity & { vo: string };
+type Step = (person: Person) => Promise<Report>;
+
+interface Row extends Identity {
+  readonly result: keyof typeof RESULTS;
+  readonly remark: string;
+}
+
+/** A further identity holds nothing itself. */
+async function holderOf(visit: Visit, person: Person): Promise<Person & { roles: string[] }> {
+  const { id, issuer, linkedTo, linkedToIssuer, roles } = await visit.invoke("GetMember", person);
+  return { vo: person.vo, id: linkedTo ?? id, issuer: linkedToIssuer ?? issuer, roles };
+}
+
+/** Timed grants of the role end too. */
+async function takeRole(visit: Visit, person: Person, name: string): Promise<Report> {
+  const { vo, id, issuer } = await holderOf(visit, person);
+  const report: Report = { changes: [], warnings: [] };
+  for (const grant of await visit.all("ListGrants", { vo, id, kind: "role", name }))
+    if (grant.holder.issuer === issuer) report.changes.push(...(await visit.invoke("RevokeGrant", { vo, id: grant.id })).changes);
+  if ((await visit.invoke("ExplainHolding", { vo, id, issuer, name })).holds)
+    report.warnings.push(`They still hold ${name} in another way, such as through a role that inherits it.`);
+  return report;
+}
+
+function stepOf(visit: Visit, sent: Submission): readonly [title: string, step: Step] {
+  const role = (): string => {
+    if (!sent.text("role")) throw mistake("role", "Choose a role.");
+    return sent.text("role");
+  };
+  switch (sent.exact("action")) {
+    case "suspend":
+      return ["Suspend members", (person) => visit.invoke("SuspendMember", { ...person, reason: sent.optional("reason") })];
+    case "restore":
+      return ["Restore members", (person) => visit.invoke("RestoreMember", person)];
+    case "renew": {
+      const expires = sent.time("expires");
+      return ["Renew members", (person) => visit.invoke("RenewMember", { ...person, expires })];
+    }
+    case "give":
+      return [
+        `Give the role ${role()}`,
+        async (person) => {
+          const holder = await holderOf(visit, person);
+          return visit.invoke("UpdateMember", { ...holder, roles: union(holder.roles, [role()]) });
+        },
+      ];
+    case "take":
+      return [`Take the role ${role()}`, (person) => takeRole(visit, person, role())];
+    case "remove":
+      return ["Remove members", (person) => visit.invoke("RemoveMember", person)];
+    default:
+      throw mistake("action", "Choose what to do with the checked members.");
+  }
+}
+
+/** The style sheet hides the fields that the chosen action does not need. */
+export function bulkFields(visit: Visit, f: Fields, roles: readonly string[]): Content {
+  const actions = Object.entries({
+    "": "Choose…",
+    suspend: "Suspend",
+    restore: "Restore",
+    ...(isBase(visit) && { renew: "Renew" }),
+    ...(roles.length > 0 && { give: "Give a role", take: "Take a role" }),
+    remove: "Remove",
+  });
+  return html`<div class="filters bulk">
+    ${f.select("action", "With the checked members", actions, { required: true })} ${f.text("reason", "Reason for suspending")}
+    ${isBase(visit) && f.date("expires", "Until (empty for one term)")} ${roles.length > 0 && f.select("role", "Which role", [["", "Choose…"], ...roles])}
+    ${f.button("Apply", { tone: "plain" })}
+  </div>`;
+}
+
+function askToRemove(visit: Visit, keys: readonly string[]): View {
+  const sure = form(visit, "bulk", (f) => [
+    f.hidden("action", "remove"),
+    keys.map((key) => f.hidden("members", key)),
+    html`<ul>${keys.map((key) => html`<li>${identityOfKey(key).id}</li>`)}</ul>
+      <div class="buttons">${f.button("Remove", { tone: "danger", choice: "sure" })}<a class="button" href="${visit.here}">Keep them</a></div>`,
+  ]);
+  return {
+    title: `Remove ${counted(keys.length, "member")}?`,
+    lead: "They lose their roles, groups and grants. The audit trail keeps their records.",
+    body: html`<div class="card">${sure}</div>`,
+  };
+}
+
+async function attempt(step: Step, person: Person): Promise<Row> {
+  try {
+    const { changes, warnings } = await step(person);
+    return { ...person, result: changes.length > 0 ? "done" : "unchanged", remark: warnings.join(" ") };
+  } catch (error) {
+    // A failure may have come after the commit.
+    const isRefusal = error instanceof GuildhallError && error.code !== "unavailable";
+    return { ...person, result: isRefusal ? "refused" : "unknown", remark: asRefusal(error).message };
+  }
+}
+
+export async function runBulk(visit: Visit, sent: Submission): Promise<View> {
+  const keys = union(sent.chosen("members"));
+  if (keys.length === 0) throw mistake("members", "Check at least one member.");
+  if (keys.length > MAX_CHECKED) throw mistake("members", `Check at most ${MAX_CHECKED} members.`);
+  const [title, step] = stepOf(visit, sent);
+  if (sent.exact("action") === "remove" && sent.exact("choice") !== "sure") return askToRemove(visit, keys);
+  // The manager comes last, since they may be taking away their own right to go on.
+  const isSelf = (person: Identity): number => Number(!!visit.caller && sameIdentity(visit.caller.identity, person));
+  const rows: Row[] = [];
+  for (const person of keys.map(identityOfKey).sort((a, b) => isSelf(a) - isSelf(b)))
+    rows.push(await attempt(step, { vo: visit.vo, ...person }));
+  const counts = Object.keys(RESULTS).flatMap((result) => {
+    const count = rows.filter((row) => row.result === result).length;
+    return count > 0 ? `${count} ${result}` : [];
+  });
+  const isClean = rows.every(({ result }) => result === "done" || result === "unchanged");
+  const columns = {
+    Member: ({ id, issuer }: Row) => twoLines(id, issuer),
+    Result: ({ result }: Row) => badge(result, RESULTS[result]),
+    Remark: ({ remark }: Row) => remark,
+  };
+  return {
+    title,
+    back: ["Members", visit.here],
+    body: [
+      notice(isClean ? "good" : "warn", html`<p role="status">${counts.join(", ")}.</p>`),
+      html`<div class="card">${table(rows, columns, undefined)}</div>`,
+    ],
+  };
+}
