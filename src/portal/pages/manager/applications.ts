@@ -5,25 +5,32 @@ import { type Content, type Html, html } from "../../html.js";
 import { type Page, VO_PAGES } from "../../page.js";
 import { badge, empty, muted, pager, properties, section, statusBadge, table, when } from "../../parts.js";
 import type { Visit } from "../../visit.js";
-import { about, AT_MIDNIGHT, memberLink, paging, tabs, twoLines } from "./common.js";
+import { about, AT_MIDNIGHT, identifier, memberLink, paging, tabs, twoLines } from "./common.js";
 import { definedIn, rightsFields, rightsIn } from "./rights.js";
 
 const EVENTS = { applied: "Applied", noted: "Note", approved: "Approved", rejected: "Rejected" };
 
 export function joiningTabs(visit: Visit): Html {
-  return tabs(visit, { Waiting: "applications", History: "applications/history", Invitations: "applications/invitations" });
+  return tabs(visit, {
+    Waiting: "applications",
+    History: "applications/history",
+    Invitations: "applications/invitations",
+  });
 }
 
 function listOf(visit: Visit, items: readonly Application[], ifEmpty: Content): Content {
   const review = ({ id, reference, status }: Application): Html =>
-    html`<a href="${visit.link("applications/review", { id, reference })}">${about(status === "pending" ? "Review" : "Open", id)}</a>`;
+    html`<a href="${visit.link("applications/review", { id, reference })}"
+      >${about(status === "pending" ? "Review" : "Open", id)}</a
+    >`;
   return table(
     items,
     {
-      Applicant: ({ id, name }) => twoLines(html`<strong>${name ?? id}</strong>`, name && id),
+      Applicant: ({ id, name }) => identifier(twoLines(html`<strong>${name ?? id}</strong>`, name && id)),
       Message: ({ history }) => history[0]?.text,
       Applied: ({ history }) => when(history[0]?.time, "day"),
-      Status: ({ status, renewal }) => html`<span class="tags">${statusBadge(status)}${renewal && badge("renewal")}</span>`,
+      Status: ({ status, renewal }) =>
+        html`<span class="tags">${statusBadge(status)}${renewal && badge("renewal")}</span>`,
       "(Review)": review,
     },
     ifEmpty,
@@ -56,13 +63,24 @@ const HISTORY: Page = {
     const { items, next } = await visit.invoke("ListApplications", { ...paging(visit), id, status });
     const search = filters(visit, (f) => [
       f.text("id", "Applicant's id", { type: "search" }),
-      f.select("status", "Status", [["", "All"], ["pending", "Pending"], ["approved", "Approved"], ["rejected", "Rejected"]]),
+      f.select("status", "Status", [
+        ["", "All"],
+        ["pending", "Pending"],
+        ["approved", "Approved"],
+        ["rejected", "Rejected"],
+      ]),
     ]);
-    const none = id || status ? empty("No application matches.", "The id must be given in full.") : empty("No one has applied yet.", "Every application is kept here, with its notes and its answer.");
+    const none =
+      id || status
+        ? empty("No application matches.", "The id must be given in full.")
+        : empty("No one has applied yet.", "Every application is kept here, with its notes and its answer.");
     return {
       title: "Applications",
       lead: "Every application and what became of it, the oldest first.",
-      body: [joiningTabs(visit), html`<div class="card">${search}${listOf(visit, items, none)}${pager(visit, next)}</div>`],
+      body: [
+        joiningTabs(visit),
+        html`<div class="card">${search}${listOf(visit, items, none)}${pager(visit, next)}</div>`,
+      ],
     };
   },
 };
@@ -70,7 +88,9 @@ const HISTORY: Page = {
 async function decision(visit: Visit, { renewal }: Application): Promise<Content> {
   const { membershipDays } = await visit.invoke("GetMembershipRules", { vo: visit.vo });
   const defined = !renewal && (await definedIn(visit));
-  const otherwise = membershipDays ? `Leave it empty for the VO's term of ${membershipDays} days.` : !renewal && "Leave it empty for no end.";
+  const otherwise = membershipDays
+    ? `Leave it empty for the VO's term of ${membershipDays} days.`
+    : !renewal && "Leave it empty for no end.";
   // A renewal leaves what the member holds as it is.
   const approve = form(visit, renewal ? "renew" : "approve", (f) => [
     defined && rightsFields(visit, f, defined),
@@ -81,13 +101,19 @@ async function decision(visit: Visit, { renewal }: Application): Promise<Content
   const reject = form(
     visit,
     "reject",
-    (f) => [f.text("reason", "Reason", { required: true, hint: "The applicant is told this." }), f.button("Reject", { tone: "danger" })],
+    (f) => [
+      f.text("reason", "Reason", { required: true, hint: "The applicant is told this." }),
+      f.button("Reject", { tone: "danger" }),
+    ],
     { confirm: "Reject this application?" },
   );
   return html`<div class="columns top">${section("Approve", approve)}${section("Reject", reject)}</div>`;
 }
 
-const named = (visit: Visit): { vo: string; reference: string } => ({ vo: visit.vo, reference: visit.query("reference") ?? "" });
+const named = (visit: Visit): { vo: string; reference: string } => ({
+  vo: visit.vo,
+  reference: visit.query("reference") ?? "",
+});
 
 const REVIEW: Page = {
   path: `${VO_PAGES}/applications/review`,
@@ -104,11 +130,15 @@ const REVIEW: Page = {
       Issuer: issuer,
       Name: name && [name, " ", muted("(as they gave it)")],
       "E-mail": email,
-      "Other applications": earlier > 0 && html`<a href="${visit.link("applications/history", { id })}">Show ${earlier} more</a>`,
+      "Other applications":
+        earlier > 0 && html`<a href="${visit.link("applications/history", { id })}">Show ${earlier} more</a>`,
     });
     const events = history.map(
       ({ event, time, author, text }) =>
-        html`<li><p><strong>${EVENTS[event]}</strong> ${muted([when(time), author && `, ${author.id}`])}</p>${text && html`<p>${text}</p>`}</li>`,
+        html`<li>
+          <p><strong>${EVENTS[event]}</strong> ${muted([when(time), author && `, ${author.id}`])}</p>
+          ${text && html`<p>${text}</p>`}
+        </li>`,
     );
     const note = foldedForm(visit, "Add a note", "note", (f) => [
       f.text("note", "Note", { required: true, hint: "Only managers see it." }),
@@ -120,7 +150,13 @@ const REVIEW: Page = {
       back: ["Applications", visit.link("applications")],
       body: [
         section("Applicant", facts),
-        section("History", html`<ol class="events">${events}</ol>`, note),
+        section(
+          "History",
+          html`<ol class="events">
+            ${events}
+          </ol>`,
+          note,
+        ),
         status === "pending" && (await decision(visit, application)),
       ],
     };
@@ -131,12 +167,25 @@ const REVIEW: Page = {
       notice: "The note is added.",
     }),
     async approve(visit, sent) {
-      const input = { ...named(visit), ...rightsIn(sent), expires: sent.time("expires"), message: sent.optional("message") };
-      return { report: await visit.invoke("ApproveApplication", input), notice: "The application is approved.", next: visit.link("applications") };
+      const input = {
+        ...named(visit),
+        ...rightsIn(sent),
+        expires: sent.time("expires"),
+        message: sent.optional("message"),
+      };
+      return {
+        report: await visit.invoke("ApproveApplication", input),
+        notice: "The application is approved.",
+        next: visit.link("applications"),
+      };
     },
     async renew(visit, sent) {
       const input = { ...named(visit), expires: sent.time("expires"), message: sent.optional("message") };
-      return { report: await visit.invoke("ApproveApplication", input), notice: "The membership is renewed.", next: visit.link("applications") };
+      return {
+        report: await visit.invoke("ApproveApplication", input),
+        notice: "The membership is renewed.",
+        next: visit.link("applications"),
+      };
     },
     reject: async (visit, sent) => ({
       report: await visit.invoke("RejectApplication", { ...named(visit), reason: sent.text("reason") }),

@@ -34,7 +34,8 @@ async function takeRole(visit: Visit, person: Person, name: string): Promise<Rep
   const { vo, id, issuer } = await holderOf(visit, person);
   const report: Report = { changes: [], warnings: [] };
   for (const grant of await visit.all("ListGrants", { vo, id, kind: "role", name }))
-    if (grant.holder.issuer === issuer) report.changes.push(...(await visit.invoke("RevokeGrant", { vo, id: grant.id })).changes);
+    if (grant.holder.issuer === issuer)
+      report.changes.push(...(await visit.invoke("RevokeGrant", { vo, id: grant.id })).changes);
   if ((await visit.invoke("ExplainHolding", { vo, id, issuer, name })).holds)
     report.warnings.push(`They still hold ${name} in another way, such as through a role that inherits it.`);
   return report;
@@ -47,7 +48,10 @@ function stepOf(visit: Visit, sent: Submission): readonly [title: string, step: 
   };
   switch (sent.exact("action")) {
     case "suspend":
-      return ["Suspend members", (person) => visit.invoke("SuspendMember", { ...person, reason: sent.optional("reason") })];
+      return [
+        "Suspend members",
+        (person) => visit.invoke("SuspendMember", { ...person, reason: sent.optional("reason") }),
+      ];
     case "restore":
       return ["Restore members", (person) => visit.invoke("RestoreMember", person)];
     case "renew": {
@@ -82,24 +86,39 @@ export function bulkFields(visit: Visit, f: Fields, roles: readonly string[]): C
     remove: "Remove",
   });
   return html`<div class="filters bulk">
-    ${f.select("action", "With the checked members", actions, { required: true })} ${f.text("reason", "Reason for suspending")}
-    ${isBase(visit) && f.date("expires", "Until (empty for one term)")} ${roles.length > 0 && f.select("role", "Which role", [["", "Choose…"], ...roles])}
+    ${f.select("action", "With the checked members", actions, { required: true })}
+    ${f.text("reason", "Reason for suspending")} ${isBase(visit) && f.date("expires", "Until (empty for one term)")}
+    ${roles.length > 0 && f.select("role", "Which role", [["", "Choose…"], ...roles])}
     ${f.button("Apply", { tone: "plain" })}
   </div>`;
 }
 
-function askToRemove(visit: Visit, keys: readonly string[]): View {
+const isSelf = ({ caller }: Visit, person: Identity): boolean => !!caller && sameIdentity(caller.identity, person);
+
+/** Undefined for an action that takes nothing away. */
+function question(visit: Visit, sent: Submission, keys: readonly string[]): View | undefined {
+  const members = counted(keys.length, "member");
+  const [button, title, lead] =
+    new Map([
+      ["suspend", ["Suspend", `Suspend ${members}?`, "Their calls are refused until they are restored."]],
+      ["take", ["Take the role", `Take the role ${sent.text("role")} from ${members}?`, "Timed grants of it end too."]],
+      ["remove", ["Remove", `Remove ${members}?`, "They lose their roles, groups and grants. Their records are kept."]],
+    ]).get(sent.exact("action")) ?? [];
+  if (!title) return undefined;
+  const names = keys
+    .map(identityOfKey)
+    .map((person) => html`<li>${person.id} ${isSelf(visit, person) && badge("you", "warn")}</li>`);
   const sure = form(visit, "bulk", (f) => [
-    f.hidden("action", "remove"),
+    ["action", "reason", "role"].map((name) => f.hidden(name, sent.optional(name))),
     keys.map((key) => f.hidden("members", key)),
-    html`<ul>${keys.map((key) => html`<li>${identityOfKey(key).id}</li>`)}</ul>
-      <div class="buttons">${f.button("Remove", { tone: "danger", choice: "sure" })}<a class="button" href="${visit.here}">Keep them</a></div>`,
+    html`<ul>
+        ${names}
+      </ul>
+      <div class="buttons">
+        ${f.button(button, { tone: "danger", choice: "sure" })}<a class="button" href="${visit.here}">Cancel</a>
+      </div>`,
   ]);
-  return {
-    title: `Remove ${counted(keys.length, "member")}?`,
-    lead: "They lose their roles, groups and grants. The audit trail keeps their records.",
-    body: html`<div class="card">${sure}</div>`,
-  };
+  return { title, lead, body: html`<div class="card">${sure}</div>` };
 }
 
 async function attempt(step: Step, person: Person): Promise<Row> {
@@ -118,12 +137,12 @@ export async function runBulk(visit: Visit, sent: Submission): Promise<View> {
   if (keys.length === 0) throw mistake("members", "Check at least one member.");
   if (keys.length > MAX_CHECKED) throw mistake("members", `Check at most ${MAX_CHECKED} members.`);
   const [title, step] = stepOf(visit, sent);
-  if (sent.exact("action") === "remove" && sent.exact("choice") !== "sure") return askToRemove(visit, keys);
+  const asked = sent.exact("choice") !== "sure" && question(visit, sent, keys);
+  if (asked) return asked;
   // The manager comes last, since they may be taking away their own right to go on.
-  const isSelf = (person: Identity): number => Number(!!visit.caller && sameIdentity(visit.caller.identity, person));
+  const people = keys.map(identityOfKey).sort((a, b) => Number(isSelf(visit, a)) - Number(isSelf(visit, b)));
   const rows: Row[] = [];
-  for (const person of keys.map(identityOfKey).sort((a, b) => isSelf(a) - isSelf(b)))
-    rows.push(await attempt(step, { vo: visit.vo, ...person }));
+  for (const person of people) rows.push(await attempt(step, { vo: visit.vo, ...person }));
   const counts = Object.keys(RESULTS).flatMap((result) => {
     const count = rows.filter((row) => row.result === result).length;
     return count > 0 ? `${count} ${result}` : [];

@@ -42,6 +42,11 @@ export function twoLines(first: Content, second: Content): Html {
   return html`${first}${second && html`<br />${muted(second)}`}`;
 }
 
+/** Keeps a column of ids wide enough beside one of prose. */
+export function identifier(content: Content): Html {
+  return html`<span class="identifier">${content}</span>`;
+}
+
 /** A button's or a link's text, with what it is about for those who cannot see the row. */
 export function about(label: string, subject: string): Html {
   return html`${label}<span class="unseen"> ${subject}</span>`;

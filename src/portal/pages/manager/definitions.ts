@@ -39,8 +39,14 @@ export interface Kind<S extends Spec> {
   all(visit: Visit): Promise<S[]>;
   columns(visit: Visit): Record<string, (spec: S) => Content>;
   /** `spec` is the one that is being changed. */
-  fields(visit: Visit, all: readonly S[], spec: S | undefined): Promise<(f: Fields) => Content> | ((f: Fields) => Content);
+  fields(
+    visit: Visit,
+    all: readonly S[],
+    spec: S | undefined,
+  ): Promise<(f: Fields) => Content> | ((f: Fields) => Content);
   define(visit: Visit, sent: Submission, named: { vo: string; name: string }): Promise<Report>;
+  /** A further link in its row. */
+  link?(visit: Visit, name: string): Content;
   picture?(all: readonly S[]): Content;
 }
 
@@ -60,13 +66,16 @@ export function definitionPage<S extends Spec>(kind: Kind<S>): Page {
         return {
           title: `Change the ${noun} ${chosen.name}`,
           back: [`${heading}s`, visit.varied({ change: undefined })],
-          body: html`<div class="card">${form(visit, "change", (f) => [fields(f), f.button("Save")], { key: chosen.name })}</div>`,
+          body: html`<div class="card">
+            ${form(visit, "change", (f) => [fields(f), f.button("Save")], { key: chosen.name })}
+          </div>`,
         };
       const columns = {
         [heading]: ({ name, description }: S) => twoLines(html`<strong>${name}</strong>`, description),
         ...kind.columns(visit),
         "(Actions)": ({ name }: S) =>
           html`<div class="row-actions">
+            ${kind.link?.(visit, name)}
             <a href="${visit.varied({ change: name })}">${about("Change", name)}</a>
             ${actionButton(visit, "remove", about("Remove", name), { key: name, tone: "danger", confirm: `Remove the ${noun} ${name}?` })}
           </div>`,
@@ -89,7 +98,10 @@ export function definitionPage<S extends Spec>(kind: Kind<S>): Page {
         // The operation would replace it, with all that this form leaves empty.
         if ((await kind.all(visit)).some((spec) => spec.name === name))
           throw mistake("name", `The ${noun} ${name} exists already. Change it in the list.`);
-        return { report: await kind.define(visit, sent, { vo: visit.vo, name }), notice: `The ${noun} ${name} is defined.` };
+        return {
+          report: await kind.define(visit, sent, { vo: visit.vo, name }),
+          notice: `The ${noun} ${name} is defined.`,
+        };
       },
       change: async (visit, sent) => ({
         report: await kind.define(visit, sent, { vo: visit.vo, name: sent.exact("key") }),

@@ -4,7 +4,18 @@ import { type Content, html } from "../../html.js";
 import { type Page, VO_PAGES } from "../../page.js";
 import { badge, counted, empty, muted, pager, section, table, tags, when } from "../../parts.js";
 import type { Visit } from "../../visit.js";
-import { about, AT_MIDNIGHT, issuerField, lines, memberLink, namesOf, paging, requiredTime, twoLines } from "./common.js";
+import {
+  about,
+  AT_MIDNIGHT,
+  identifier,
+  issuerField,
+  lines,
+  memberLink,
+  namesOf,
+  paging,
+  requiredTime,
+  twoLines,
+} from "./common.js";
 import { definitionTabs, TITLE } from "./definitions.js";
 import { stateOf } from "./member-grants.js";
 import { askAsManager } from "./members.js";
@@ -23,7 +34,9 @@ function tree(all: readonly Delegation[]): Content {
   const root = { label: "The VO's managers", notes: ["the source of authority"], children: () => branchesOf("") };
   return section(
     "Who delegated to whom",
-    html`<p>${muted("Authority runs from left to right. A dashed delegation is not in force, and nor is anything granted under it.")}</p>`,
+    html`<p>
+      ${muted("Authority runs from left to right. A dashed delegation is not in force, and nor is anything granted under it. It is broken while its holder, or one to their left, has no standing.")}
+    </p>`,
     treePicture("The delegation tree. The list of delegations below says the same.", [root], 2),
   );
 }
@@ -35,13 +48,19 @@ function peopleIn({ issuer, scopes = [], ids = [] }: People): Content {
 
 function delegateForm(visit: Visit, roles: readonly string[]): Content {
   if (roles.length === 0) return html`<p>To delegate, first <a href="${visit.link("roles")}">define a role</a>.</p>`;
-  const depths = Array.from({ length: MAX_DELEGATION_DEPTH + 1 }, (_, depth) => [String(depth), depth === 0 ? "No" : `Up to ${counted(depth, "level")} down`] as const);
+  const depths = Array.from(
+    { length: MAX_DELEGATION_DEPTH + 1 },
+    (_, depth) => [String(depth), depth === 0 ? "No" : `Up to ${counted(depth, "level")} down`] as const,
+  );
   return foldedForm(visit, "Delegate", "delegate", (f) => [
     f.text("id", "To the member", { required: true, hint: "Their id." }),
     issuerField(f, "Their issuer"),
     f.checks("roles", "Roles that they may grant", roles),
     f.text("people", "To people from", { required: true, hint: "The entity id of those people's issuer." }),
-    f.area("scopes", "Only in these scopes", { rows: 2, hint: "Domains, one a line. With neither scopes nor ids, everyone from that issuer." }),
+    f.area("scopes", "Only in these scopes", {
+      rows: 2,
+      hint: "Domains, one a line. With neither scopes nor ids, everyone from that issuer.",
+    }),
     f.area("ids", "Or only these people", { rows: 2, hint: "Ids, one a line." }),
     f.date("starts", "From", { hint: "Leave it empty to start now." }),
     f.date("ends", "Until", { required: true, hint: AT_MIDNIGHT }),
@@ -60,9 +79,11 @@ export const DELEGATIONS: Page = {
     const rows = table(
       items,
       {
-        Holder: ({ holder, grantor, parent }) => twoLines(memberLink(visit, holder), `from ${grantor.id}${parent ? "" : ", a manager"}`),
-        "May grant": ({ roles, depth }) => twoLines(tags(roles), depth > 0 && `and pass it ${counted(depth, "level")} down`),
-        To: ({ people }) => peopleIn(people),
+        Holder: ({ holder, grantor, parent }) =>
+          twoLines(memberLink(visit, holder), `from ${grantor.id}${parent ? "" : ", a manager"}`),
+        "May grant": ({ roles, depth }) =>
+          twoLines(tags(roles), depth > 0 && `and pass it ${counted(depth, "level")} down`),
+        To: ({ people }) => identifier(peopleIn(people)),
         State: (each) => twoLines(badge(...stateOf(each)), html`until ${when(each.ends, "day")}`),
         "(Revoke)": ({ id, holder }) =>
           actionButton(visit, "revoke", about("Revoke", holder.id), {

@@ -11,10 +11,12 @@ import { type Page, type View, VO_PAGES } from "../../page.js";
 import { badge, code, counted, muted, notice, section, table } from "../../parts.js";
 import { mistake, type Submission } from "../../submission.js";
 import type { Visit } from "../../visit.js";
+import { identifier } from "./common.js";
 
 /** With the escapes that a browser adds, they must fit in a form. */
 const MAX_PACKED_LENGTH = 7 * 2 ** 20;
-const EXAMPLE = "id,name,email,roles,groups,expires\nada@example.edu,Ada Byron,ada@example.edu,researcher,physics,2035-01-31";
+const EXAMPLE =
+  "id,name,email,roles,groups,expires\nada@example.edu,Ada Byron,ada@example.edu,researcher,physics,2035-01-31";
 
 /** The readers' messages name the command's flags. Here they are fields. */
 const FLAGS: readonly (readonly [words: string, inPortal: string, field: string])[] = [
@@ -25,7 +27,8 @@ const FLAGS: readonly (readonly [words: string, inPortal: string, field: string]
   ["give --date-order dmy or mdy", "choose a “Date order”", "dateOrder"],
 ];
 
-const reworded = (message: string): string => FLAGS.reduce((text, [words, inPortal]) => text.replace(words, inPortal), message);
+const reworded = (message: string): string =>
+  FLAGS.reduce((text, [words, inPortal]) => text.replace(words, inPortal), message);
 
 function rewordedRefusal(error: unknown): never {
   if (!(error instanceof GuildhallError)) throw error;
@@ -51,10 +54,21 @@ function uploadForm(visit: Visit): Content {
     html`<details class="folded spaced" ${sent && "open"}>
       <summary>How to read the file</summary>
       ${[
-        f.select("format", "Format", [["", "Tell from the content"], ["csv", "CSV or TSV"], ["ldif", "LDIF"], ["gridmap", "grid-mapfile"]]),
+        f.select("format", "Format", [
+          ["", "Tell from the content"],
+          ["csv", "CSV or TSV"],
+          ["ldif", "LDIF"],
+          ["gridmap", "grid-mapfile"],
+        ]),
         f.text("encoding", "Encoding", { hint: "Only if it is not UTF-8, UTF-16 or windows-1252." }),
-        f.select("dateOrder", "Date order", [["", "Refuse dates that are ambiguous"], ["dmy", "Day first: 31/01/2030"], ["mdy", "Month first: 01/31/2030"]]),
-        f.text("idFrom", "Id column", { hint: "The column or LDIF attribute that holds the ids, if it has an unusual name." }),
+        f.select("dateOrder", "Date order", [
+          ["", "Refuse dates that are ambiguous"],
+          ["dmy", "Day first: 31/01/2030"],
+          ["mdy", "Month first: 01/31/2030"],
+        ]),
+        f.text("idFrom", "Id column", {
+          hint: "The column or LDIF attribute that holds the ids, if it has an unusual name.",
+        }),
         f.text("scope", "Scope", { hint: "A domain to add to ids that have none, such as example.edu." }),
       ]}
     </details>`,
@@ -62,13 +76,21 @@ function uploadForm(visit: Visit): Content {
   ]);
 }
 
-const warningsOf = ({ warnings }: ImportReport): Content => warnings.map((text) => notice("warn", html`<p>${reworded(text)}</p>`));
+const warningsOf = ({ warnings }: ImportReport): Content =>
+  warnings.map((text) => notice("warn", html`<p>${reworded(text)}</p>`));
 
 function mistakesView(visit: Visit, sent: Submission, report: ImportReport): View {
   const { badRows, problems, moreBadLines } = report;
   // As a refused form, so that the options come back as they were typed.
-  visit.failure = { form: sent, error: mistake("", `The file has ${counted(badRows, "mistake")}. Nothing was imported.`) };
-  const rows = table(problems, { Line: ({ line }) => html`<span class="figure">${line}</span>`, Mistake: ({ message }) => reworded(message) }, undefined);
+  visit.failure = {
+    form: sent,
+    error: mistake("", `The file has ${counted(badRows, "mistake")}. Nothing was imported.`),
+  };
+  const rows = table(
+    problems,
+    { Line: ({ line }) => html`<span class="figure">${line}</span>`, Mistake: ({ message }) => reworded(message) },
+    undefined,
+  );
   return {
     title: "Import members",
     back: ["Members", visit.link("members")],
@@ -90,7 +112,7 @@ function previewView(visit: Visit, name: string, report: ImportReport, confirmat
   const rows = table(
     changes,
     {
-      Member: (change) => html`<span class="identifier">${change.name}</span>`,
+      Member: (change) => identifier(change.name),
       Change: ({ action }) => (action === "added" ? badge("add", "good") : badge("change", "warn")),
       Detail: ({ detail }) => muted(detail),
     },
@@ -103,7 +125,9 @@ function previewView(visit: Visit, name: string, report: ImportReport, confirmat
     body: [
       warningsOf(report),
       html`<div class="card">
-        <ul class="tally">${counts}</ul>
+        <ul class="tally">
+          ${counts}
+        </ul>
         ${rows}${more > 0 && html`<p>${muted(`And ${more.toLocaleString("en")} more.`)}</p>`}
         <div class="buttons closing">${added + changed > 0 ? confirmation : "There is nothing to import."}</div>
       </div>`,
@@ -141,7 +165,11 @@ export const IMPORT: Page = {
       back: ["Members", visit.link("members")],
       body: [
         html`<div class="card">${uploadForm(visit)}</div>`,
-        section("What a CSV file looks like", code(EXAMPLE, { label: "An example" }), html`<p>Only the id is needed. An import removes no one, and lifts no suspension.</p>`),
+        section(
+          "What a CSV file looks like",
+          code(EXAMPLE, { label: "An example" }),
+          html`<p>Only the id is needed. An import removes no one, and lifts no suspension.</p>`,
+        ),
       ],
     };
   },
@@ -153,7 +181,11 @@ export const IMPORT: Page = {
       // The VO may have changed since the preview.
       if (!report.imported) return mistakesView(visit, sent, report);
       const { added, changed, unchanged } = report;
-      return { report, notice: `Imported: ${added} added, ${changed} changed, ${unchanged} unchanged.`, next: visit.link("members") };
+      return {
+        report,
+        notice: `Imported: ${added} added, ${changed} changed, ${unchanged} unchanged.`,
+        next: visit.link("members"),
+      };
     },
   },
 };

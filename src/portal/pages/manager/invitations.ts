@@ -15,11 +15,16 @@ export const INVITATIONS: Page = {
       items,
       {
         "E-mail": ({ email }) => email,
-        Offers: ({ roles, groups, entitlements, manager }) => tags(union(manager ? ["manager"] : [], roles, groups, entitlements)),
+        Offers: ({ roles, groups, entitlements, manager }) =>
+          tags(union(manager ? ["manager"] : [], roles, groups, entitlements)),
         "Invited by": ({ inviter }) => inviter.id,
         Until: ({ expires }) => when(expires, "day"),
         "(Revoke)": ({ id, email }) =>
-          actionButton(visit, "revoke", about("Revoke", email), { key: id, tone: "danger", confirm: `Revoke the invitation for ${email}?` }),
+          actionButton(visit, "revoke", about("Revoke", email), {
+            key: id,
+            tone: "danger",
+            confirm: `Revoke the invitation for ${email}?`,
+          }),
       },
       empty("No invitation is open.", "An invitation lets one person join without applying."),
     );
@@ -32,13 +37,22 @@ export const INVITATIONS: Page = {
     return {
       title: "Applications",
       lead: "Invite people, and see who has yet to accept.",
-      body: [joiningTabs(visit), section("Open invitations", rows, pager(visit, next)), section("Invite someone", invite)],
+      body: [
+        joiningTabs(visit),
+        section("Open invitations", rows, pager(visit, next)),
+        section("Invite someone", invite),
+      ],
     };
   },
   actions: {
     async invite(visit, sent) {
       const email = sent.text("email");
-      const report = await visit.invoke("InviteMember", { vo: visit.vo, email, ...rightsIn(sent), days: sent.number("days") });
+      const report = await visit.invoke("InviteMember", {
+        vo: visit.vo,
+        email,
+        ...rightsIn(sent),
+        days: sent.number("days"),
+      });
       if (!report.link) return { report, notice: `The invitation is on its way to ${email}.` };
       // Shown at once, so that the link is in no cookie and no address.
       return {

@@ -38,14 +38,23 @@ export async function grantsOf(visit: Visit, member: Member, { roles, groups, en
       By: ({ grantor, delegation }) => twoLines(grantor.id, delegation && "by delegation"),
       State: (grant) => badge(...stateOf(grant)),
       "(Revoke)": ({ id: key, kind, name }) =>
-        actionButton(visit, "revoke", about("Revoke", name), { key, tone: "danger", confirm: `Revoke the ${kind} ${name}?` }),
+        actionButton(visit, "revoke", about("Revoke", name), {
+          key,
+          tone: "danger",
+          confirm: `Revoke the ${kind} ${name}?`,
+        }),
     },
     empty("They have no timed grant.", "A grant gives something for a period, and ends by itself."),
   );
   const known = Object.entries({ role: roles, group: groups, entitlement: entitlements });
-  const choices = known.flatMap(([kind, names]) => names.map((name): Choice => [`${kind} ${name}`, `${name} (${kind})`]));
+  const choices = known.flatMap(([kind, names]) =>
+    names.map((name): Choice => [`${kind} ${name}`, `${name} (${kind})`]),
+  );
   const add = foldedForm(visit, "Add a grant", "grant", (f) => [
-    f.select("name", "What to grant", [["", "Choose…"], ...choices], { required: true, hint: isBase(visit) && "A group is offered once it is defined." }),
+    f.select("name", "What to grant", [["", "Choose…"], ...choices], {
+      required: true,
+      hint: isBase(visit) && "A group is offered once it is defined.",
+    }),
     f.date("starts", "From", { hint: "Leave it empty to start now." }),
     f.date("ends", "Until", { hint: AT_MIDNIGHT }),
     f.button("Grant"),
@@ -56,7 +65,13 @@ export async function grantsOf(visit: Visit, member: Member, { roles, groups, en
 export const GRANT_ACTIONS: Readonly<Record<string, Action>> = {
   async grant(visit, sent) {
     const [, kind = "role", name = ""] = /^(\w+) (.*)$/s.exec(sent.exact("name")) ?? [];
-    const input = { ...personIn(visit), kind: kind as GrantKind, name, starts: sent.time("starts"), ends: sent.time("ends") };
+    const input = {
+      ...personIn(visit),
+      kind: kind as GrantKind,
+      name,
+      starts: sent.time("starts"),
+      ends: sent.time("ends"),
+    };
     return { report: await visit.invoke("AddGrant", input), notice: `The ${kind} ${name} is granted.` };
   },
   revoke: async (visit, sent) => ({

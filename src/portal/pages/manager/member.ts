@@ -82,8 +82,12 @@ function changedRights(sent: Submission, now: Member): Partial<Member> {
   const changes: Partial<Member> = wanted.manager === sent.flag("had-manager") ? {} : { manager: wanted.manager };
   for (const list of HELD) {
     const had = sent.chosen(`had-${list}`);
-    const [given, taken] = [wanted[list].filter((name) => !had.includes(name)), had.filter((name) => !wanted[list].includes(name))];
-    if (given.length + taken.length > 0) changes[list] = union(now[list], given).filter((name) => !taken.includes(name));
+    const [given, taken] = [
+      wanted[list].filter((name) => !had.includes(name)),
+      had.filter((name) => !wanted[list].includes(name)),
+    ];
+    if (given.length + taken.length > 0)
+      changes[list] = union(now[list], given).filter((name) => !taken.includes(name));
   }
   return changes;
 }
@@ -124,9 +128,17 @@ export const MEMBER: Page = {
       title: member.name ?? member.id,
       back: ["Members", visit.link("members")],
       body: [
-        member.unlisted && notice("plain", html`<p>This is a suspension of someone who is not a listed member. Restoring them removes it.</p>`),
+        member.unlisted &&
+          notice(
+            "plain",
+            html`<p>This is a suspension of someone who is not a listed member. Restoring them removes it.</p>`,
+          ),
         html`<div class="columns pair">${profile(visit, member)}${standing(visit, member)}</div>`,
-        !member.unlisted && [rights(visit, member, defined), await grantsOf(visit, member, defined), await access(visit, member)],
+        !member.unlisted && [
+          rights(visit, member, defined),
+          await grantsOf(visit, member, defined),
+          await access(visit, member),
+        ],
         ending(visit, member),
       ],
     };

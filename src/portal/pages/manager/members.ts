@@ -10,7 +10,12 @@ import { AT_MIDNIGHT, isBase, issuerField, memberPath, namesOf, paging, twoLines
 import { definedIn, rightsFields, rightsIn } from "./rights.js";
 
 export function memberBadges({ status, manager, unlisted, linkedTo, mustAccept }: Member): Content {
-  const more = [manager && badge("manager"), unlisted && badge("not listed"), linkedTo && badge("linked"), mustAccept && badge("usage policy to accept", "warn")];
+  const more = [
+    manager && badge("manager"),
+    unlisted && badge("not listed"),
+    linkedTo && badge("linked"),
+    mustAccept && badge("usage policy to accept", "warn"),
+  ];
   return html`<span class="tags">${statusBadge(status)}${more}</span>`;
 }
 
@@ -18,8 +23,13 @@ function rowsOf(visit: Visit, f: Fields, members: readonly Member[]): Content {
   return table(
     members,
     {
-      "(Check)": (member) => f.check("members", html`<span class="unseen">${member.id}</span>`, { value: keyOfIdentity(member) }),
-      Member: (member) => twoLines(html`<a href="${memberPath(visit, member)}">${member.name ?? member.id}</a>`, member.name && member.id),
+      "(Check)": (member) =>
+        f.check("members", html`<span class="unseen">${member.id}</span>`, { value: keyOfIdentity(member) }),
+      Member: (member) =>
+        twoLines(
+          html`<a href="${memberPath(visit, member)}">${member.name ?? member.id}</a>`,
+          member.name && member.id,
+        ),
       Roles: ({ roles }) => tags(roles),
       Status: memberBadges,
       Until: ({ expires }) => when(expires, "day") ?? muted("no end"),
@@ -31,20 +41,34 @@ function rowsOf(visit: Visit, f: Fields, members: readonly Member[]): Content {
 const LIST: Page = {
   path: `${VO_PAGES}/members`,
   async show(visit) {
-    const [search, role, status] = [visit.query("search"), visit.query("role"), visit.query("status") as Status | undefined];
+    const [search, role, status] = [
+      visit.query("search"),
+      visit.query("role"),
+      visit.query("status") as Status | undefined,
+    ];
     const { items, next } = await visit.invoke("ListMembers", { ...paging(visit), search, role, status });
     const roles = namesOf(await visit.all("ListRoles", { vo: visit.vo }));
     const filter = filters(visit, (f) => [
       f.text("search", "Name, id or e-mail", { type: "search" }),
-      f.select("status", "Status", [["", "All"], ["active", "Active"], ["suspended", "Suspended"], ["expired", "Expired"]]),
+      f.select("status", "Status", [
+        ["", "All"],
+        ["active", "Active"],
+        ["suspended", "Suspended"],
+        ["expired", "Expired"],
+      ]),
       f.select("role", "Role", [["", "All"], ...roles]),
     ]);
     const none =
       search || role || status
         ? empty("No member matches.", html`<a href="${visit.path}">Show all members</a>`)
-        : empty("There are no members yet.", isBase(visit) ? "Add someone, import a file, or send an invitation." : "Add members of the base VO.");
+        : empty(
+            "There are no members yet.",
+            isBase(visit) ? "Add someone, import a file, or send an invitation." : "Add members of the base VO.",
+          );
     const list = form(visit, "bulk", (f) => [
-      html`<label class="check" hidden><input type="checkbox" data-select-all="members" /> <span>Check all on this page</span></label>`,
+      html`<label class="check" hidden
+        ><input type="checkbox" data-select-all="members" /> <span>Check all on this page</span></label
+      >`,
       html`<div class="checkable">${rowsOf(visit, f, items)}</div>`,
       pager(visit, next),
       bulkFields(visit, f, roles),
@@ -54,7 +78,7 @@ const LIST: Page = {
       lead: "Who belongs to this VO, and what they hold.",
       body: html`<div class="buttons toolbar">
           <a class="button primary" href="${visit.link("members/add")}">Add a member</a>
-          ${isBase(visit) && html`<a class="button" href="${visit.link("members/import")}">Import a file</a><a class="button" href="${visit.link("applications/invitations")}">Invite</a>`}
+          ${isBase(visit) && html`<a class="button" href="${visit.link("members/import")}">Import</a><a class="button" href="${visit.link("applications/invitations")}">Invite</a>`}
         </div>
         <div class="card">${filter}${items.length > 0 ? list : [none, pager(visit, next)]}</div>`,
     };
@@ -73,7 +97,10 @@ const ADD: Page = {
     await askAsManager(visit);
     const defined = await definedIn(visit);
     const fields = form(visit, "add", (f) => [
-      f.text("id", "Id", { required: true, hint: "As their institution gives it, such as ada@example.edu, or a certificate's subject." }),
+      f.text("id", "Id", {
+        required: true,
+        hint: "As their institution gives it, such as ada@example.edu, or a certificate's subject.",
+      }),
       issuerField(f),
       f.text("name", "Name"),
       f.text("email", "E-mail address", { type: "email" }),
@@ -93,7 +120,11 @@ const ADD: Page = {
       const id = sent.text("id");
       const [issuer, name, email] = ["issuer", "name", "email"].map((field) => sent.optional(field));
       const input = { vo: visit.vo, id, issuer, name, email, ...rightsIn(sent), expires: sent.time("expires") };
-      return { report: await visit.invoke("AddMember", input), notice: `${id} is a member.`, next: visit.link("members") };
+      return {
+        report: await visit.invoke("AddMember", input),
+        notice: `${id} is a member.`,
+        next: visit.link("members"),
+      };
     },
   },
 };

@@ -42,7 +42,8 @@ const LIST: Page = {
     const rows = table(
       items,
       {
-        Name: ({ name, description }) => twoLines(html`<a href="${visit.link("operative/vo", { name })}">${name}</a>`, description),
+        Name: ({ name, description }) =>
+          twoLines(html`<a href="${visit.link("operative/vo", { name })}">${name}</a>`, description),
         State: stateOf,
         Ends: ({ ends }) => when(ends),
         "(Open)": (each) => html`<a href="${ownPage(each, "members")}">${about("Open", each.name)}</a>`,
@@ -50,7 +51,10 @@ const LIST: Page = {
       empty("There is no operative VO yet.", "Make one for a job that needs a few members and services for a while."),
     );
     const create = foldedForm(visit, "Create an operative VO", "create", (f) => [
-      f.text("name", "Name", { required: true, hint: `It is called as ${visit.vo}~NAME. A name can be used only once.` }),
+      f.text("name", "Name", {
+        required: true,
+        hint: `It is called as ${visit.vo}~NAME. A name can be used only once.`,
+      }),
       f.text("description", "Description"),
       f.date("ends", "Ends", { required: true, withTime: true, hint: "In UTC." }),
       contentFields(f, services),
@@ -73,8 +77,14 @@ const LIST: Page = {
   },
 };
 
-async function changes(visit: Visit, { name, ends, description }: OperativeVo, included: readonly string[]): Promise<Content> {
-  const services = namesOf(await visit.all("ListServices", { vo: visit.vo })).filter((each) => !included.includes(each));
+async function changes(
+  visit: Visit,
+  { name, ends, description }: OperativeVo,
+  included: readonly string[],
+): Promise<Content> {
+  const services = namesOf(await visit.all("ListServices", { vo: visit.vo })).filter(
+    (each) => !included.includes(each),
+  );
   const add = form(visit, "add", (f) => [contentFields(f, services), f.button("Add")]);
   const extend = form(visit, "extend", (f) => [
     f.date("ends", "Ends", { required: true, withTime: true, value: ends, hint: "In UTC." }),
@@ -85,7 +95,10 @@ async function changes(visit: Visit, { name, ends, description }: OperativeVo, i
     f.check("sure", `End ${name} for good. Its calls stop, and its records are kept.`, { required: true }),
     f.button("End it", { tone: "danger" }),
   ]);
-  return html`<div class="columns top">${section("Add to it", add)}<div>${section("Extend it", extend)}${section("End it now", end)}</div></div>`;
+  return html`<div class="columns top">
+    ${section("Add to it", add)}
+    <div>${section("Extend it", extend)}${section("End it now", end)}</div>
+  </div>`;
 }
 
 const ONE: Page = {
@@ -103,21 +116,35 @@ const ONE: Page = {
       Services: tags(services),
       Roles: tags(namesOf(await visit.all("ListRoles", { vo }))),
     });
-    const links = ["members", "roles", "policies", "audit"].map((page) => html`<a class="button" href="${ownPage(operative, page)}">Its ${page}</a>`);
+    const links = ["members", "roles", "policies", "audit"].map(
+      (page) => html`<a class="button" href="${ownPage(operative, page)}">Its ${page}</a>`,
+    );
     return {
       title: name,
       lead: description,
       back: ["Operative VOs", visit.link("operative")],
-      body: [html`<div class="card">${facts}<div class="buttons">${links}</div></div>`, !ended && (await changes(visit, operative, services))],
+      body: [
+        html`<div class="card">
+          ${facts}
+          <div class="buttons">${links}</div>
+        </div>`,
+        !ended && (await changes(visit, operative, services)),
+      ],
     };
   },
   actions: {
-    add: async (visit, sent) => ({ report: await visit.invoke("UpdateOperativeVo", { ...named(visit), ...contentsIn(sent) }), notice: "Added." }),
+    add: async (visit, sent) => ({
+      report: await visit.invoke("UpdateOperativeVo", { ...named(visit), ...contentsIn(sent) }),
+      notice: "Added.",
+    }),
     async extend(visit, sent) {
       const input = { ...named(visit), ends: requiredTime(sent, "ends"), description: sent.clearable("description") };
       return { report: await visit.invoke("UpdateOperativeVo", input), notice: "Saved." };
     },
-    end: async (visit) => ({ report: await visit.invoke("EndOperativeVo", named(visit)), notice: "The operative VO has ended." }),
+    end: async (visit) => ({
+      report: await visit.invoke("EndOperativeVo", named(visit)),
+      notice: "The operative VO has ended.",
+    }),
   },
 };
 

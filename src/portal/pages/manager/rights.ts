@@ -27,7 +27,11 @@ export function rightsFields(visit: Visit, f: Fields, defined: Held, held?: Righ
     boxes("roles", "Roles"),
     boxes("entitlements", "Entitlements"),
     boxes("groups", "Groups"),
-    isBase(visit) && f.area("moreGroups", "Other groups", { rows: 2, hint: "One a line, such as physics/optics." }),
+    isBase(visit) &&
+      f.area("moreGroups", union(defined.groups, held?.groups).length > 0 ? "Other groups" : "Groups", {
+        rows: 2,
+        hint: "One a line, such as physics/optics.",
+      }),
     f.check("manager", "Manages this VO", { checked: held?.manager }),
   ];
 }

@@ -9,7 +9,8 @@ import { about, issuerField, lines, namesOf, union } from "./common.js";
 import { definitionPage } from "./definitions.js";
 import { type Branch, groupBy, treePicture } from "./tree-picture.js";
 
-const others = (all: readonly { name: string }[], spec?: { name: string }): string[] => namesOf(all).filter((name) => name !== spec?.name);
+const others = (all: readonly { name: string }[], spec?: { name: string }): string[] =>
+  namesOf(all).filter((name) => name !== spec?.name);
 
 /** A role that inherits several is drawn beside each, and its own heirs only the first time. */
 function inheritance(roles: readonly RoleSpec[]): Content {
@@ -25,8 +26,15 @@ function inheritance(roles: readonly RoleSpec[]): Content {
     },
   });
   const roots = roles.filter(({ name, inherits }) => !inherits?.length && heirs.has(name));
-  const picture = treePicture("The roles' inheritance. The list of roles below says the same.", roots.map((role) => branchOf(role)), 1);
-  return picture && section("Inheritance", html`<p>${muted("Whoever holds a role also holds those to its left.")}</p>`, picture);
+  const picture = treePicture(
+    "The roles' inheritance. The list of roles below says the same.",
+    roots.map((role) => branchOf(role)),
+    1,
+  );
+  return (
+    picture &&
+    section("Inheritance", html`<p>${muted("Whoever holds a role also holds those to its left.")}</p>`, picture)
+  );
 }
 
 const ROLES = definitionPage<RoleSpec>({
@@ -38,16 +46,18 @@ const ROLES = definitionPage<RoleSpec>({
   list: (visit, input) => visit.invoke("ListRoles", input),
   all: (visit) => visit.all("ListRoles", { vo: visit.vo }),
   picture: inheritance,
-  columns: (visit) => ({
-    Inherits: ({ inherits }) => tags(inherits),
-    "(Members)": ({ name }) => html`<a href="${visit.link("members", { role: name })}">${about("Members", `with ${name}`)}</a>`,
-  }),
+  columns: () => ({ Inherits: ({ inherits }) => tags(inherits) }),
+  link: (visit, role) => html`<a href="${visit.link("members", { role })}">${about("Members", `with ${role}`)}</a>`,
   fields: (_visit, all, role) => (f) => [
     f.text("description", "Description", { value: role?.description }),
     f.checks("inherits", "Inherits", union(others(all, role), role?.inherits), role?.inherits),
   ],
   define: (visit, sent, named) =>
-    visit.invoke("DefineRole", { ...named, description: sent.clearable("description"), inherits: sent.chosen("inherits") }),
+    visit.invoke("DefineRole", {
+      ...named,
+      description: sent.clearable("description"),
+      inherits: sent.chosen("inherits"),
+    }),
 });
 
 const GROUPS = definitionPage<GroupSpec>({
@@ -61,10 +71,17 @@ const GROUPS = definitionPage<GroupSpec>({
   all: (visit) => visit.all("ListGroups", { vo: visit.vo }),
   columns: () => ({ Managers: ({ managers }) => tags(managers?.map(({ id }) => id)) }),
   fields(_visit, _all, group) {
-    const managers = (group?.managers ?? []).map(({ id, issuer = "" }) => [keyOfIdentity({ id, issuer }), id] satisfies Choice);
+    const managers = (group?.managers ?? []).map(
+      ({ id, issuer = "" }) => [keyOfIdentity({ id, issuer }), id] satisfies Choice,
+    );
     return (f) => [
       f.text("description", "Description", { value: group?.description }),
-      f.checks("kept", "Managers", managers, managers.map(([key]) => key)),
+      f.checks(
+        "kept",
+        "Managers",
+        managers,
+        managers.map(([key]) => key),
+      ),
       f.area("managers", "Managers to add", { rows: 2, hint: "Members' ids, one a line." }),
       issuerField(f, "Their issuer"),
     ];
@@ -85,14 +102,26 @@ const ENTITLEMENTS = definitionPage<EntitlementSpec>({
   remove: "RemoveEntitlement",
   list: (visit, input) => visit.invoke("ListEntitlements", input),
   all: (visit) => visit.all("ListEntitlements", { vo: visit.vo }),
-  columns: () => ({ Implies: ({ implies }) => tags(implies), "Asserted by": ({ issuers }) => (issuers?.length ? issuers.join(", ") : muted("this VO alone")) }),
+  columns: () => ({
+    Implies: ({ implies }) => tags(implies),
+    "Asserted by": ({ issuers }) => (issuers?.length ? issuers.join(", ") : muted("this VO alone")),
+  }),
   fields: (_visit, all, spec) => (f) => [
     f.text("description", "Description", { value: spec?.description }),
     f.checks("implies", "Implies", union(others(all, spec), spec?.implies), spec?.implies),
-    f.area("issuers", "Issuers that may assert it", { rows: 2, value: spec?.issuers?.join("\n"), hint: "Entity ids, one a line. Leave it empty if only this VO gives it." }),
+    f.area("issuers", "Issuers that may assert it", {
+      rows: 2,
+      value: spec?.issuers?.join("\n"),
+      hint: "Entity ids, one a line. Leave it empty if only this VO gives it.",
+    }),
   ],
   define: (visit, sent, named) =>
-    visit.invoke("DefineEntitlement", { ...named, description: sent.clearable("description"), implies: sent.chosen("implies"), issuers: lines(sent, "issuers") }),
+    visit.invoke("DefineEntitlement", {
+      ...named,
+      description: sent.clearable("description"),
+      implies: sent.chosen("implies"),
+      issuers: lines(sent, "issuers"),
+    }),
 });
 
 const EXCLUSIONS = definitionPage<ExclusionSpec>({

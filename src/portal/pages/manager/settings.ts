@@ -10,7 +10,10 @@ const DAYS = {
   membershipDays: ["Term, in days", "For those who join or renew. Leave it empty for no end."],
   warningDays: ["Warning, in days", "How long before their end members are told."],
   graceDays: ["Grace, in days", "How long after their end they can still act."],
-  acceptanceDays: ["Acceptance, in days", "How long an acceptance of the usage policy counts. Leave it empty for always."],
+  acceptanceDays: [
+    "Acceptance, in days",
+    "How long an acceptance of the usage policy counts. Leave it empty for always.",
+  ],
 } as const;
 const RULES = Object.keys(DAYS) as (keyof typeof DAYS)[];
 
@@ -25,8 +28,14 @@ async function usagePolicy(visit: Visit): Promise<Content> {
   const policy = await currentPolicy(visit);
   const shown = policy
     ? [
-        properties({ Version: policy.version, Published: when(policy.published), "To be accepted by": when(policy.due) }),
-        html`<div class="snippet"><pre class="prose" tabindex="0" role="group" aria-label="The usage policy">${policy.text}</pre></div>`,
+        properties({
+          Version: policy.version,
+          Published: when(policy.published),
+          "To be accepted by": when(policy.due),
+        }),
+        html`<div class="snippet">
+          <pre class="prose" tabindex="0" role="group" aria-label="The usage policy">${policy.text}</pre>
+        </div>`,
       ]
     : empty("This VO has no usage policy.", "Once you publish one, members must accept it before they call a service.");
   const publish = foldedForm(
@@ -35,7 +44,12 @@ async function usagePolicy(visit: Visit): Promise<Content> {
     "publish",
     (f) => [
       f.area("text", "Text", { rows: 10, required: true, value: policy?.text }),
-      f.text("days", "Days to accept it", { type: "number", value: 14, required: true, hint: "After that, no one can act before accepting it, and that includes you." }),
+      f.text("days", "Days to accept it", {
+        type: "number",
+        value: 14,
+        required: true,
+        hint: "After that, no one can act before accepting it, and that includes you.",
+      }),
       f.button("Publish"),
     ],
     { confirm: "Publish this text? Every member will have to accept it." },
@@ -65,7 +79,11 @@ export const SETTINGS: Page = {
       return { report: await visit.invoke("SetMembershipRules", input), notice: "Saved." };
     },
     async publish(visit, sent) {
-      const report = await visit.invoke("PublishUsagePolicy", { vo: visit.vo, text: sent.text("text"), days: sent.number("days") });
+      const report = await visit.invoke("PublishUsagePolicy", {
+        vo: visit.vo,
+        text: sent.text("text"),
+        days: sent.number("days"),
+      });
       if (report.changes.length === 0) return { notice: "The text is the same, so nothing was published." };
       // A manager who is a member must accept it too, perhaps before this page opens again.
       return { report, notice: "The usage policy is published.", next: visit.membership.member && visit.link() };

@@ -12,17 +12,23 @@ export interface Branch {
 }
 
 const MAX_BOXES = 150;
-const BOX_WIDTH = 196;
+const BOX_WIDTH = 204;
 const GAP = { x: 40, y: 12 };
 const LINE_HEIGHT = 17;
 const PADDING = 10;
 /** In widths of an average letter. */
-const ROOM = { label: 23, note: 27 };
+const ROOM = { label: 19, note: 24 };
 
 function cut(text: string, room: number): string {
   let [kept, used] = ["", 0];
   for (const { segment } of new Intl.Segmenter().segment(text)) {
-    used += /^[\u1100-\u{10ffff}]/u.test(segment) ? 1.9 : /[A-Zmw@]/.test(segment) ? 1.3 : /[ijlt.,: ]/.test(segment) ? 0.6 : 1;
+    used += /^[\u1100-\u{10ffff}]/u.test(segment)
+      ? 1.9
+      : /[A-Zmw@]/.test(segment)
+        ? 1.3
+        : /[ijlt.,: ]/.test(segment)
+          ? 0.6
+          : 1;
     if (used > room) return `${kept.trimEnd()}…`;
     kept += segment;
   }
@@ -56,7 +62,12 @@ export function treePicture(name: string, roots: readonly Branch[], notes: numbe
       right = Math.max(right, x + BOX_WIDTH + 2);
       if (from !== undefined) {
         const trunk = from === middle ? `M${x - GAP.x} ${middle}h${GAP.x / 2}` : `M${x - GAP.x / 2} ${from}V${middle}`;
-        links.push(html`<path class="link" d="${trunk}" /><path class="link ${branch.tone}" d="M${x - GAP.x / 2} ${middle}H${x}" />`);
+        links.push(
+          html`<path class="link" d="${trunk}" /><path
+              class="link ${branch.tone}"
+              d="M${x - GAP.x / 2} ${middle}H${x}"
+            />`,
+        );
         from = middle;
       }
       draw(branch.children(), x + BOX_WIDTH + GAP.x, middle);
@@ -73,7 +84,6 @@ export function treePicture(name: string, roots: readonly Branch[], notes: numbe
 
 export function groupBy<T>(items: readonly T[], keysOf: (item: T) => readonly string[]): Map<string, T[]> {
   const groups = new Map<string, T[]>();
-  for (const item of items)
-    for (const key of keysOf(item)) if (!groups.get(key)?.push(item)) groups.set(key, [item]);
+  for (const item of items) for (const key of keysOf(item)) if (!groups.get(key)?.push(item)) groups.set(key, [item]);
   return groups;
 }
