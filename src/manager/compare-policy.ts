@@ -12,22 +12,26 @@ import { withDraft } from "./simulate.js";
 
 const MAX_NODES = 25;
 
-/** The operations that a policy at `at` governs: one more than are compared, if there are more. */
+/** The first of the operations that a policy at `at` governs, and whether they are all of them. */
 async function nodesUnder(
   { db, vo, decision }: ReadContext,
   draft: PolicySource,
   at: PolicyNode,
-): Promise<PolicyNode[]> {
-  if (at.operation) return [at];
+): Promise<{ nodes: PolicyNode[]; allOperations: boolean }> {
+  if (at.operation) return { nodes: [at], allOperations: true };
   const only = serviceOf(at);
-  const filter = { vo: vo.name, provider: providerOf(at), limit: MAX_NODES + 1 };
-  const names = only ? [only] : (await searchServices(db, vo.id, filter)).items.map(({ name }) => name);
+  const filter = { vo: vo.name, provider: providerOf(at), limit: MAX_NODES };
+  const { items, next } = only ? { items: [{ name: only }], next: undefined } : await searchServices(db, vo.id, filter);
   const nodes: PolicyNode[] = [];
-  for (const subject of names) {
+  for (const { name: subject } of items) {
     const service = await reachedService(decision.facts, vo, subject);
-    for (const operation of service ? await knownOperations(draft, service) : []) nodes.push({ subject, operation });
+    if (!service) continue;
+    // An operative VO may have policies for operations that its base does not tell apart.
+    const own = vo.base ? await knownOperations(draft, { ...service, voId: vo.id }) : [];
+    for (const operation of new Set([...(await knownOperations(draft, service)), ...own]))
+      nodes.push({ subject, operation });
   }
-  return nodes;
+  return { nodes: nodes.slice(0, MAX_NODES), allOperations: !next && nodes.length <= MAX_NODES };
 }
 
 export const compareHandlers: Handlers<"ComparePolicy"> = {
@@ -35,7 +39,7 @@ export const compareHandlers: Handlers<"ComparePolicy"> = {
     const { db, vo, decision } = context;
     const { limit = DEFAULT_PAGE_SIZE, after: cursor } = input;
     const source = await withDraft(context, attachedPolicies(decision.facts), input);
-    const nodes = await nodesUnder(context, source, parseNode(input.at));
+    const { nodes, allOperations } = await nodesUnder(context, source, parseNode(input.at));
     const { items: members, next } = await searchMembers(
       db,
       vo.id,
@@ -44,12 +48,12 @@ export const compareHandlers: Handlers<"ComparePolicy"> = {
     );
     const items: Result<"ComparePolicy">["items"] = [];
     for (const { id, issuer } of members) {
-      for (const node of nodes.slice(0, MAX_NODES)) {
+      for (const node of nodes) {
         const before = await accessOf(context, { id, issuer }, node, {});
         const after = await accessOf(context, { id, issuer }, node, { source });
         if (before.answer !== after.answer) items.push({ id, issuer, at: formatNode(node), before, after });
       }
     }
-    return { items, next, members: members.length, allOperations: nodes.length <= MAX_NODES };
+    return { items, next, members: members.length, allOperations };
   },
 };

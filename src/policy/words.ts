@@ -1,5 +1,6 @@
 // A policy in plain words.
 import type { PolicyLine } from "../contracts/policy.js";
+import type { Assertion } from "./assertions/assertion.js";
 import type { CompiledPolicy } from "./compile.js";
 
 /** Without the operators that hold one operand, or that repeat the one around them. */
@@ -10,8 +11,13 @@ function simplified(expression: CompiledPolicy): CompiledPolicy {
   return operands.length === 1 ? (operands[0] as CompiledPolicy) : { kind, operands };
 }
 
+/** An obligation is given to a call, and asks nothing of it. */
+function wordsFor({ needs, priority, localAccount }: Assertion): string {
+  return priority === undefined && localAccount === undefined ? needs : `nothing (it is given ${needs})`;
+}
+
 function linesOf(expression: CompiledPolicy, depth: number): PolicyLine[] {
-  if (expression.kind === "assertion") return [{ depth, text: expression.assertion.needs }];
+  if (expression.kind === "assertion") return [{ depth, text: wordsFor(expression.assertion) }];
   const isAll = expression.kind === "all";
   if (expression.operands.length === 0) return [{ depth, text: isAll ? "nothing more" : "what no one can have" }];
   const heading = { depth, text: isAll ? "all of these:" : "one of these:" };
@@ -22,7 +28,7 @@ function linesOf(expression: CompiledPolicy, depth: number): PolicyLine[] {
 export function inWords(policy: CompiledPolicy): PolicyLine[] {
   const root = simplified(policy);
   if (root.kind !== "assertion" && root.operands.length === 0)
-    return [{ depth: 0, text: root.kind === "all" ? "Every member may call." : "No one may call." }];
+    return [{ depth: 0, text: root.kind === "all" ? "It asks for nothing." : "No one may call." }];
   return linesOf(root, 0).map(({ depth, text }) => ({
     depth,
     text: depth > 0 ? text : `A call needs ${text}${root.kind === "assertion" ? "." : ""}`,
