@@ -1,6 +1,6 @@
 // A policy in plain words.
 import type { PolicyLine } from "../contracts/policy.js";
-import type { Assertion } from "./assertions/assertion.js";
+import type { PolicyAssertion } from "./assertions/assertion.js";
 import type { CompiledPolicy } from "./compile.js";
 
 /** Without the operators that hold one operand, or that repeat the one around them. */
@@ -12,7 +12,7 @@ function simplified(expression: CompiledPolicy): CompiledPolicy {
 }
 
 /** An obligation is given to a call, and asks nothing of it. */
-function wordsFor({ needs, priority, localAccount }: Assertion): string {
+function wordsFor({ needs, priority, localAccount }: PolicyAssertion): string {
   return priority === undefined && localAccount === undefined ? needs : `nothing (it is given ${needs})`;
 }
 

@@ -103,10 +103,10 @@ export function properties(all: Readonly<Record<string, Content>>): Html {
   </dl>`;
 }
 
-/** Links to the first and the next page, by the query's `after`. */
-export function pager(visit: Visit, next: string | undefined): Content {
-  const first = visit.query("after") && html`<a href="${visit.varied({ after: undefined })}">First page</a>`;
-  const more = next && html`<a href="${visit.varied({ after: next })}" rel="next">Next page</a>`;
+/** Links to the first and the next page, by the query's `cursor`, which a second list on a page must name. */
+export function pager(visit: Visit, next: string | undefined, cursor = "after"): Content {
+  const first = visit.query(cursor) && html`<a href="${visit.varied({ [cursor]: undefined })}">First page</a>`;
+  const more = next && html`<a href="${visit.varied({ [cursor]: next })}" rel="next">Next page</a>`;
   return (first || more) && html`<nav class="pager" aria-label="Pages">${first}${more}</nav>`;
 }
 

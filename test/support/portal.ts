@@ -50,7 +50,7 @@ export function answerOf(campus: Campus, subject: string, site: string, id: stri
   return response(campus.entityId, token, { more: `Destination="${site}/saml/acs" InResponseTo="${id}"` });
 }
 
-export type Values = Record<string, string | string[] | File | undefined>;
+export type Values = Record<string, string | string[] | File | File[] | undefined>;
 
 function pageOf(url: string, reply: Response, html: string) {
   const parse = () => new DOMParser({ onError: () => {} }).parseFromString(html, "text/html");

@@ -78,8 +78,7 @@ async function singleIssuers(visit: Visit): Promise<Content> {
       },
       empty("No single issuer is trusted.", "This is for one that publishes no metadata."),
     ),
-    (next ?? after) &&
-      html`<p class="pager"><a href="${visit.varied({ issuersAfter: next })}">${next ? "More issuers" : "First issuers"}</a></p>`,
+    pager(visit, next, "issuersAfter"),
     foldedForm(visit, "Trust an issuer", "trust", (f) => [
       f.text("entityId", "Its entityID", { required: true }),
       f.text("scopes", "Scopes", { hint: "The domains of the ids that it may vouch for, such as north.example." }),

@@ -1,8 +1,9 @@
 import { atField } from "../../../errors.js";
-import { isStore, parseNode } from "../../../policy/node.js";
+import { isStore, parseNode, providerOf, serviceOf } from "../../../policy/node.js";
 import { parseXml } from "../../../xml/parse.js";
 import { failureOf, form } from "../../forms.js";
 import { type Content, html } from "../../html.js";
+import { isOperative } from "../../navigation.js";
 import { type Page, type View, VO_PAGES } from "../../page.js";
 import { code, notice, section, table } from "../../parts.js";
 import { mistake, type Submission } from "../../submission.js";
@@ -21,7 +22,7 @@ const STARTER = `<wsp:Policy xmlns:wsp="http://www.w3.org/ns/ws-policy" xmlns:vo
 const EXAMPLES = `<vo:Role name="researcher"/>
 <vo:Group name="physics"/>
 <vo:Entitlement name="repository"/>
-<vo:Quota calls="100" per="day"/>
+<vo:Quota calls="100" per="P1D"/>
 <wsp:All> every one of these </wsp:All>
 <wsp:ExactlyOne> any one of these </wsp:ExactlyOne>
 <vo:Not> one assertion </vo:Not>`;
@@ -38,6 +39,17 @@ const draftIn = (sent: Submission): Draft => ({
   comment: sent.text("comment"),
   basedOn: sent.text("basedOn"),
 });
+
+/** Saving would be refused, which is better learnt before writing. */
+async function ownerNotice(visit: Visit, at: string): Promise<Content> {
+  const { vo, manager, providers } = visit.membership;
+  if (visit.caller?.operator || isOperative(visit.membership)) return undefined;
+  const node = parseNode(at);
+  const name = serviceOf(node);
+  const owner = name ? (await visit.invoke("GetService", { vo, name })).provider : providerOf(node);
+  if (owner ? providers.includes(owner) : manager) return undefined;
+  return notice("warn", `Only ${owner ? `those who act for ${owner}` : "the VO's managers"} can save a policy here.`);
+}
 
 async function editor(visit: Visit, draft?: Draft, review?: Content): Promise<View> {
   const policy = askedPolicy(visit);
@@ -64,9 +76,10 @@ async function editor(visit: Visit, draft?: Draft, review?: Content): Promise<Vi
   const versions = html`<a href="${policyLink(visit, "versions", policy)}">Versions</a>`;
   return {
     title: `Policy for ${labelOf(policy)}`,
-    lead: [current ? `Version ${version} is in force. ` : "None is attached yet. ", versions],
+    lead: [current ? `Version ${version} is in force. ` : "This starts a new policy. ", versions],
     back: ["Policies", visit.link("policies")],
     body: [
+      await ownerNotice(visit, policy.at),
       isStale &&
         section(
           "Someone has changed it meanwhile",

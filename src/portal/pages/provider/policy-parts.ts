@@ -3,6 +3,7 @@ import type { PolicyLine } from "../../../contracts/policy.js";
 import { DEFAULT_POLICY_NAME } from "../../../policy/attachments.js";
 import { isStore, parseNode, providerOf, ROOT } from "../../../policy/node.js";
 import { type Content, type Html, html } from "../../html.js";
+import { isOperative } from "../../navigation.js";
 import { badge, code } from "../../parts.js";
 import type { ItemOf, Visit } from "../../visit.js";
 import { indented } from "./indent.js";
@@ -55,8 +56,16 @@ export function policyXml(document: string, label: string): Html {
   return code(indented(document), { label });
 }
 
-/** The policies that the caller may see, by node. `isWhole` is false if there are too many to read. */
-export async function policiesByNode(visit: Visit): Promise<{ nodes: Map<string, Attached[]>; isWhole: boolean }> {
+export interface Policies {
+  readonly nodes: ReadonlyMap<string, Attached[]>;
+  /** False if there are too many to read. */
+  readonly isWhole: boolean;
+  /** Whether a service without one here denies everyone. In an operative VO, the base's policies settle that. */
+  readonly tellsDenial: boolean;
+}
+
+/** Those that the caller may see. */
+export async function policiesByNode(visit: Visit): Promise<Policies> {
   const nodes = new Map<string, Attached[]>();
   let after: string | undefined;
   for (let pages = 0; pages < MAX_PAGES; pages++) {
@@ -64,7 +73,7 @@ export async function policiesByNode(visit: Visit): Promise<{ nodes: Map<string,
     for (const policy of items) nodes.set(policy.at, [...(nodes.get(policy.at) ?? []), policy]);
     if (!(after = next)) break;
   }
-  return { nodes, isWhole: !after };
+  return { nodes, isWhole: !after, tellsDenial: !after && !isOperative(visit.membership) };
 }
 
 /** A service's operations that have a policy, as nodes. */

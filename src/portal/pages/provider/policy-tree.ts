@@ -16,7 +16,7 @@ import {
   policyLink,
   policyXml,
 } from "./policy-parts.js";
-import { serviceFilters, shownServices } from "./services.js";
+import { serviceFilters, shownProvider, shownServices } from "./services.js";
 
 function policyCard(visit: Visit, policy: Attached): Html {
   const label = labelOf(policy);
@@ -38,22 +38,30 @@ class Tree {
   constructor(
     private readonly visit: Visit,
     private readonly nodes: ReadonlyMap<string, Attached[]>,
-    private readonly isWhole: boolean,
+    private readonly tellsDenial: boolean,
   ) {}
 
   of(services: readonly Service[]): Html {
-    const { manager, providers: own } = this.visit.membership;
+    const { manager, vo } = this.visit.membership;
+    // No call in an operative VO passes a provider's node of that VO.
+    const branches = isOperative(this.visit.membership)
+      ? services.map((service) => this.service(service))
+      : this.byProvider(services);
+    return html`<ul class="tree">
+      ${manager ? this.node("VO", vo, ROOT, branches) : branches}
+    </ul>`;
+  }
+
+  private byProvider(services: readonly Service[]): Html[] {
+    const own = this.visit.membership.providers;
     const under = (provider: string | undefined): Html[] =>
       services.filter((each) => each.provider === provider).map((service) => this.service(service));
     const named = [...this.nodes.keys()].flatMap((at) => /^provider:([^/]+)$/.exec(at)?.[1] ?? []);
-    const chosen = this.visit.query("provider");
+    const chosen = shownProvider(this.visit);
     const providers = [...new Set([...services.flatMap(({ provider }) => provider ?? []), ...own, ...named])]
       .filter((provider) => !chosen || provider === chosen)
       .sort();
-    const branches = providers.map((name) => this.node("Provider", name, providerSubject(name), under(name)));
-    return html`<ul class="tree">
-      ${manager ? this.node("VO", this.visit.vo, ROOT, [...under(undefined), ...branches]) : branches}
-    </ul>`;
+    return [...under(undefined), ...providers.map((name) => this.node("Provider", name, providerSubject(name), under(name)))];
   }
 
   private service({ name, operations = [] }: Service): Html {
@@ -64,7 +72,7 @@ class Tree {
       .map((operation) => html`<a href="${policyLink(visit, "edit", { at: `${name}/${operation}` })}">${operation}</a> `);
     if (others.length > 0) below.push(html`<li><p class="links">${muted("Add a policy for an operation:")} ${others}</p></li>`);
     const title = html`<a href="${visit.link(`services/${name}`)}">${name}</a>`;
-    return this.node("Service", title, name, below, this.isWhole && coverageBadge(nodes, name));
+    return this.node("Service", title, name, below, this.tellsDenial && coverageBadge(nodes, name));
   }
 
   private node(kind: string, title: Content, at: string, children: Html[], flag?: Content): Html {
@@ -95,7 +103,7 @@ function elsewhere(visit: Visit): Html {
 export const POLICY_TREE: Page = {
   path: `${VO_PAGES}/policies`,
   async show(visit) {
-    const { nodes, isWhole } = await policiesByNode(visit);
+    const { nodes, isWhole, tellsDenial } = await policiesByNode(visit);
     const { items, next, isFiltered } = await shownServices(visit, 20);
     const stored = [...nodes].flatMap(([at, policies]) => (isStore(parseNode(at)) ? policies : []));
     const others = isOperative(visit.membership)
@@ -108,7 +116,7 @@ export const POLICY_TREE: Page = {
       body: [
         !isWhole && notice("warn", "There are too many policies to show them all. Open one by its node, below."),
         html`<div class="card">
-          ${wantsFilters && filters(visit, (f) => serviceFilters(visit, f))} ${new Tree(visit, nodes, isWhole).of(items)}
+          ${wantsFilters && filters(visit, (f) => serviceFilters(visit, f))} ${new Tree(visit, nodes, tellsDenial).of(items)}
           ${items.length === 0 && empty(isFiltered ? "No service matches." : "There are no services yet.", html`They are added under <a href="${visit.link("services")}">Services</a>.`)}
           ${pager(visit, next)}
         </div>`,

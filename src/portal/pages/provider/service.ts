@@ -45,13 +45,13 @@ function details(visit: Visit, service: Service): Content {
 }
 
 async function policies(visit: Visit, { name }: Service): Promise<Content> {
-  const { nodes, isWhole } = await policiesByNode(visit);
+  const { nodes, tellsDenial } = await policiesByNode(visit);
   const attached = [name, ...operationNodes(nodes, name)].flatMap((at) => nodes.get(at) ?? []);
   const lack = attached.length > 0 ? "Operations without a policy deny everyone." : "It has no policy, so it denies everyone.";
   const add = html`<a href="${policyLink(visit, "edit", { at: name })}">Add a policy for the service</a>`;
   return section(
     "Policies",
-    isWhole && !nodes.has(name) && notice("warn", html`<p>${lack} ${add}</p>`),
+    tellsDenial && !nodes.has(name) && notice("warn", html`<p>${lack} ${add}</p>`),
     table(
       attached,
       {
@@ -59,7 +59,7 @@ async function policies(visit: Visit, { name }: Service): Promise<Content> {
         "In plain words": ({ words }) => plainWords(words),
         "(Edit)": (policy) => html`<a href="${policyLink(visit, "edit", policy)}">Edit<span class="unseen"> ${policy.at}</span></a>`,
       },
-      undefined,
+      isOperative(visit.membership) && html`<p class="muted">It has none of its own here. Those of the base VO apply.</p>`,
     ),
     html`<p class="after"><a href="${visit.link("policies", { search: name })}">See it in the policy tree</a></p>`,
   );

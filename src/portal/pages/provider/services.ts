@@ -14,11 +14,15 @@ export function kindOf({ guarded, entityId, application }: Service): string {
   return application ? "SAML application" : "SAML requester";
 }
 
-/** A manager's are all of them. Someone who acts for providers sees one provider's at a time. */
+/** A manager sees every provider's services. Someone who acts for providers sees one provider's at a time. */
+export function shownProvider(visit: Visit): string | undefined {
+  const [{ manager, providers }, asked] = [visit.membership, visit.query("provider")];
+  return manager ? asked : (providers.find((each) => each === asked) ?? providers[0]);
+}
+
 export async function shownServices(visit: Visit, limit: number): Promise<ListPage<Service> & { isFiltered: boolean }> {
-  const { manager, providers } = visit.membership;
   const [search, asked, status] = ["search", "provider", "status"].map((name) => visit.query(name));
-  const provider = manager ? asked : (providers.find((each) => each === asked) ?? providers[0]);
+  const provider = shownProvider(visit);
   const filter = { search, provider, status: status as Status | undefined, limit, after: visit.query("after") };
   return { ...(await visit.invoke("ListServices", { vo: visit.vo, ...filter })), isFiltered: !!(search ?? asked ?? status) };
 }
@@ -45,14 +49,14 @@ export async function allowList(visit: Visit): Promise<Content> {
       },
       empty("No endpoint is allowed yet.", "Ask the operator to allow the address where your service listens."),
     ),
-    next && html`<p class="pager"><a href="${visit.varied({ endpointsAfter: next })}">More endpoints</a></p>`,
+    pager(visit, next, "endpointsAfter"),
   );
 }
 
 export const SERVICES: Page = {
   path: `${VO_PAGES}/services`,
   async show(visit) {
-    const { nodes, isWhole } = await policiesByNode(visit);
+    const { nodes, tellsDenial } = await policiesByNode(visit);
     const { items, next, isFiltered } = await shownServices(visit, 50);
     const isBase = !isOperative(visit.membership);
     const advice = isBase ? "Register one, and then give it a policy." : "They are chosen in the base VO, under Operative VOs.";
@@ -65,7 +69,7 @@ export const SERVICES: Page = {
         ],
         ...(isBase && { Kind: kindOf }),
         Provider: ({ provider }) => provider ?? muted("the VO itself"),
-        Status: ({ name, status }) => html`<span class="tags">${statusBadge(status)}${isWhole && coverageBadge(nodes, name)}</span>`,
+        Status: ({ name, status }) => html`<span class="tags">${statusBadge(status)}${tellsDenial && coverageBadge(nodes, name)}</span>`,
       },
       isFiltered ? empty("No service matches.") : empty("There are no services yet.", advice),
     );
