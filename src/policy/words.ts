@@ -11,8 +11,28 @@ function simplified(expression: CompiledPolicy): CompiledPolicy {
   return operands.length === 1 ? (operands[0] as CompiledPolicy) : { kind, operands };
 }
 
+const UNITS: Record<string, string> = {
+  TS: "second",
+  TM: "minute",
+  TH: "hour",
+  D: "day",
+  W: "week",
+  M: "month",
+  Y: "year",
+};
+
+/** "per P1D" becomes "per day". A period of several units stays as it is written. */
+function withPlainPeriod(needs: string): string {
+  return needs.replace(/\bper P(T?)(\d+)([A-Z])\b/, (written, time: string, count: string, letter: string) => {
+    const unit = UNITS[time + letter];
+    if (!unit) return written;
+    return count === "1" ? `per ${unit}` : `per ${count} ${unit}s`;
+  });
+}
+
 /** An obligation is given to a call, and asks nothing of it. */
-function wordsFor({ needs, priority, localAccount }: PolicyAssertion): string {
+function wordsFor({ needs, quota, priority, localAccount }: PolicyAssertion): string {
+  if (quota) return withPlainPeriod(needs);
   return priority === undefined && localAccount === undefined ? needs : `nothing (it is given ${needs})`;
 }
 

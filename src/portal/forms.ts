@@ -74,10 +74,12 @@ export class Fields {
 
   file(name: string, label: string, options: FieldOptions & { multiple?: boolean } = {}): Html {
     this.hasFiles = true;
+    // A browser forgets the files of a form that comes back.
+    const again = this.sent && html` <strong>If you chose a file, choose it again.</strong>`;
     return this.field(
       name,
       label,
-      options,
+      again ? { ...options, hint: [options.hint, again] } : options,
       (common) => html`<input type="file" ${options.multiple && "multiple"} ${common} />`,
     );
   }

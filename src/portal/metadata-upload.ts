@@ -7,5 +7,8 @@ export function uploadedMetadata(sent: Submission, name: string): string | undef
   const [file] = sent.files(name);
   if (!file) return undefined;
   const text = atField(name, () => decodeText(file.bytes));
-  return text.trim().replace(/\r\n?/g, "\n").replace(/^<\?xml[^>]*>/, "");
+  return text
+    .trim()
+    .replace(/\r\n?/g, "\n")
+    .replace(/^<\?xml[^>]*>/, "");
 }

@@ -31,8 +31,19 @@ async function fill(server: TestServer) {
       { id: PAT, issuer: west().entityId, providers: ["library"] },
     ],
     services: [
-      { name: "catalogue", provider: "library", endpoint, description: "Searches the member libraries", wsdl: [{ location: "catalogue.wsdl", content: wsdlText(endpoint) }] },
-      { name: "wiki", provider: "library", endpoint: wiki, samlMetadata: applicationMetadata(`${wiki}/sp`, `${wiki}/acs`) },
+      {
+        name: "catalogue",
+        provider: "library",
+        endpoint,
+        description: "Searches the member libraries",
+        wsdl: [{ location: "catalogue.wsdl", content: wsdlText(endpoint) }],
+      },
+      {
+        name: "wiki",
+        provider: "library",
+        endpoint: wiki,
+        samlMetadata: applicationMetadata(`${wiki}/sp`, `${wiki}/acs`),
+      },
     ],
     policies: [
       { at: "/", document: policy('<vo:Quota calls="5000" per="P1D"/>') },
@@ -41,18 +52,41 @@ async function fill(server: TestServer) {
     ],
   });
   const document = policy(one(role("student"), role("librarian")));
-  await operator.invoke("AttachPolicy", { vo, at: "catalogue", document, basedOn: 1, comment: "Librarians search too." });
+  await operator.invoke("AttachPolicy", {
+    vo,
+    at: "catalogue",
+    document,
+    basedOn: 1,
+    comment: "Librarians search too.",
+  });
   await operator.invoke("AllowEndpoint", { vo, provider: "library", url: wiki, networks: ["10.1.0.0/16"] });
-  await operator.invoke("BanMember", { vo, provider: "library", id: "eve@north.example", issuer: north().entityId, reason: "Bulk downloads" });
-  await operator.invoke("CreateAccount", { username: "olga", password: PASSWORD, name: "Olga Lind", email: "olga@north.example" });
+  await operator.invoke("BanMember", {
+    vo,
+    provider: "library",
+    id: "eve@north.example",
+    issuer: north().entityId,
+    reason: "Bulk downloads",
+  });
+  await operator.invoke("CreateAccount", {
+    username: "olga",
+    password: PASSWORD,
+    name: "Olga Lind",
+    email: "olga@north.example",
+  });
   const certificates = [makeKey("old", { expired: true }).certificate];
-  await operator.invoke("TrustIssuer", { entityId: "https://idp.east.example/idp", scopes: ["east.example"], certificates });
+  await operator.invoke("TrustIssuer", {
+    entityId: "https://idp.east.example/idp",
+    scopes: ["east.example"],
+    certificates,
+  });
   await operator.invoke("RotateKey", { purpose: "a4c" });
   const token = south().token(BO, `${server.url}/vo/${vo}`);
   for (let at = 0; at < 60; at++)
     await send(`${server.address}/vo/${vo}/services/catalogue`, envelope(token, at % 5 ? SEARCH : SORT));
   // The chart needs more than one day. The chain is not verified after this.
-  await server.sql("UPDATE audit_record SET time = time - (position * position % 13) * interval '1 day' WHERE kind = 'call'");
+  await server.sql(
+    "UPDATE audit_record SET time = time - floor(sqrt((SELECT max(position) FROM audit_record) - position) * 1.7) * interval '1 day' WHERE kind = 'call'",
+  );
   await server.sql("UPDATE service SET created = created - interval '20 days'");
 }
 
@@ -140,7 +174,12 @@ withPeers("the pages of providers and operators in Chromium", [CHROMIUM], () => 
       await look(page, { policies: `${pages}/policies` });
       const folder = process.env.GUILDHALL_SCREENSHOTS;
       // The README's picture.
-      if (folder) await page.screenshot({ path: path.join(folder, "portal.png") });
+      if (folder)
+        await page.screenshot({
+          path: path.join(folder, "portal.png"),
+          fullPage: true,
+          clip: { x: 0, y: 0, width: 1280, height: 822 },
+        });
       const editor = `${pages}/policies/edit?at=catalogue`;
       await look(page, {
         audit: `${pages}/audit?kind=call&outcome=deny`,
@@ -148,7 +187,10 @@ withPeers("the pages of providers and operators in Chromium", [CHROMIUM], () => 
         versions: `${pages}/policies/versions?at=catalogue`,
         editor,
       });
-      await page.fill("#edit-document", policy(`\n  ${one(`\n    ${role("researcher")}\n    ${role("libarian")}\n  `)}\n`));
+      await page.fill(
+        "#edit-document",
+        policy(`\n  ${one(`\n    ${role("researcher")}\n    ${role("libarian")}\n  `)}\n`),
+      );
       await press(page, "Check the draft");
       await inspect(page, "editor-checked");
       await refused(page, editor, { "edit-document": policy("<vo:Role>") }, "Check the draft", "editor-error");

@@ -10,9 +10,18 @@ const CASES: Record<string, [content: string, ...lines: string[]]> = {
   "an empty choice": [one(), "No one may call."],
   "needless operators": [all(one(a)), "A call needs the role a."],
   "a negation": [not(a), "A call needs the absence of the role a."],
-  nesting: [a + all(one(b, one(c))), "A call needs all of these:", " the role a", " one of these:", "  the role b", "  the role c"],
+  nesting: [
+    a + all(one(b, one(c))),
+    "A call needs all of these:",
+    " the role a",
+    " one of these:",
+    "  the role b",
+    "  the role c",
+  ],
   "an optional assertion": [optional(a), "A call needs one of these:", " the role a", " nothing more"],
   "an empty choice within": [a + one(), "A call needs all of these:", " the role a", " what no one can have"],
+  "a daily quota": ['<vo:Quota calls="5" per="P1D"/>', "A call needs room in a quota of 5 calls per day."],
+  "a brief quota": ['<vo:Quota calls="5" per="PT10M"/>', "A call needs room in a quota of 5 calls per 10 minutes."],
   "an obligation": ['<vo:Priority value="5"/>', "A call needs nothing (it is given the priority 5)."],
 };
 

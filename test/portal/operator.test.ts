@@ -19,10 +19,20 @@ describe("the operator in the portal", () => {
   });
 
   it("is led through the first steps", async () => {
-    expect((await operator.open("/operator")).text).to.include("First steps").and.include("There is no VO yet");
-    await operator.submit("/operator/issuers", "add", { name: "north", content: file("north.xml", campusMetadata(north())) });
+    expect((await operator.open("/operator")).text)
+      .to.include("First steps")
+      .and.include("There is no VO yet");
+    await operator.submit("/operator/issuers", "add", {
+      name: "north",
+      content: file("north.xml", campusMetadata(north())),
+    });
     await operator.submit("/operator", "create", { vo: "first", description: HOSTILE });
-    await operator.submit("/operator/accounts", "create", { username: "olga", password: PASSWORD, again: PASSWORD, operator: "on" });
+    await operator.submit("/operator/accounts", "create", {
+      username: "olga",
+      password: PASSWORD,
+      again: PASSWORD,
+      operator: "on",
+    });
     const page = await operator.open("/operator");
     expect(page.text).to.include(HOSTILE).and.not.include("First steps");
     expect(page.all("img")).to.have.length(0);
@@ -47,9 +57,20 @@ describe("the operator in the portal", () => {
     expect(await allowed()).to.deep.equal([]);
 
     const max = await new Visitor(server).signIn(north(), MAX);
-    for (const path of ["", `/vos/${vo}`, "/issuers", "/accounts", "/accounts/edit?username=olga", "/keys", `/keys?vo=${vo}`])
+    for (const path of [
+      "",
+      `/vos/${vo}`,
+      "/issuers",
+      "/accounts",
+      "/accounts/edit?username=olga",
+      "/keys",
+      `/keys?vo=${vo}`,
+    ])
       expect((await max.open(`/operator${path}`)).status, path).to.equal(403);
-    const token = (await max.open("/")).all("input").find((input) => input.getAttribute("name") === "token")!.getAttribute("value")!;
+    const token = (await max.open("/"))
+      .all("input")
+      .find((input) => input.getAttribute("name") === "token")!
+      .getAttribute("value")!;
     expect((await max.post(page.url, { token, do: "delete", name: vo })).status).to.equal(403);
 
     expect((await operator.submit(page, "delete", { name: "other" })).status).to.equal(400);
@@ -64,9 +85,12 @@ describe("the operator in the portal", () => {
     await once(host, "listening");
     try {
       const url = `http://127.0.0.1:${(host.address() as AddressInfo).port}/metadata`;
-      const source = async () => (await server.operator.invoke("ListMetadata", {})).items.find(({ name }) => name === "south");
+      const source = async () =>
+        (await server.operator.invoke("ListMetadata", {})).items.find(({ name }) => name === "south");
       const certificates = file("signer.pem", south().keys.certificate);
-      expect((await operator.submit("/operator/issuers", "add", { name: "south", url, certificates })).status).to.be.at.least(400);
+      expect(
+        (await operator.submit("/operator/issuers", "add", { name: "south", url, certificates })).status,
+      ).to.be.at.least(400);
       const page = await operator.submit("/operator/issuers", "add", { name: "south", url });
       expect(await source(), page.text).to.include({ url, entities: 1 });
       content = campusMetadata(south(), "Renamed University");
@@ -83,12 +107,18 @@ describe("the operator in the portal", () => {
 
   it("trusts a single issuer, and is warned of its certificate", async () => {
     const { entityId } = west();
-    const wrong = await operator.submit("/operator/issuers", "trust", { entityId, certificates: file("a.pem", "nothing") });
+    const wrong = await operator.submit("/operator/issuers", "trust", {
+      entityId,
+      certificates: file("a.pem", "nothing"),
+    });
     expect(wrong.html).to.include("trust-certificates-problem");
     const certificates = file("old.pem", makeKey("old", { expired: true }).certificate);
     const page = await operator.submit(wrong, "trust", { scopes: "west.example", certificates });
     expect(page.text).to.include(`${server.url}/saml/metadata`);
-    expect((await server.operator.invoke("ListIssuers", {})).items[0]).to.deep.include({ entityId, scopes: ["west.example"] });
+    expect((await server.operator.invoke("ListIssuers", {})).items[0]).to.deep.include({
+      entityId,
+      scopes: ["west.example"],
+    });
     expect((await operator.open("/operator")).text).to.include(`${entityId} ended on`);
     await operator.submit(page, "distrust");
     expect((await server.operator.invoke("ListIssuers", {})).items).to.deep.equal([]);
@@ -96,13 +126,21 @@ describe("the operator in the portal", () => {
 
   it("manages an account, and never sends a password back", async () => {
     const login = (password: string) => server.client().login("lee", password);
-    const differing = await operator.submit("/operator/accounts", "create", { username: "lee", password: PASSWORD, again: "x" });
+    const differing = await operator.submit("/operator/accounts", "create", {
+      username: "lee",
+      password: PASSWORD,
+      again: "x",
+    });
     expect(differing.html).to.include("passwords differ").and.not.include(PASSWORD);
     await operator.submit(differing, "create", { password: PASSWORD, again: PASSWORD });
     const path = "/operator/accounts/edit?username=lee";
     await operator.submit(path, "change", { name: HOSTILE });
     const { items } = await server.operator.invoke("ListAccounts", {});
-    expect(items.find(({ username }) => username === "lee")).to.deep.include({ name: HOSTILE, operator: false, identities: ["lee"] });
+    expect(items.find(({ username }) => username === "lee")).to.deep.include({
+      name: HOSTILE,
+      operator: false,
+      identities: ["lee"],
+    });
     const password = `${PASSWORD}-new`;
     await operator.submit(path, "password", { password, again: password });
     await operator.submit(path, "disable");
@@ -117,12 +155,18 @@ describe("the operator in the portal", () => {
     await server.operator.invoke("CreateVo", { vo: "keyed" });
     for (const vo of [undefined, "keyed"]) {
       const ids = async () =>
-        (await server.operator.invoke("ListKeys", { vo })).items.filter(({ purpose }) => purpose === "encryption").map(({ id }) => id);
+        (await server.operator.invoke("ListKeys", { vo })).items
+          .filter(({ purpose }) => purpose === "encryption")
+          .map(({ id }) => id);
       const [old] = await ids();
       const page = await operator.submit(`/operator/keys?vo=${vo ?? ""}`, "rotate", { purpose: "encryption" });
-      expect(page.text).to.include("replaced").and.match(/\d{4}-\d\d-\d\d to \d{4}/);
+      expect(page.text)
+        .to.include("replaced")
+        .and.match(/\d{4}-\d\d-\d\d to \d{4}/);
       await operator.submit(page, "retire", { key: old });
-      expect(await ids()).to.have.length(1).and.not.include(old);
+      expect(await ids())
+        .to.have.length(1)
+        .and.not.include(old);
     }
   });
 });

@@ -21,7 +21,12 @@ describe("policies and the audit trail in the portal", () => {
   });
 
   it("shows the tree in words beside indented XML, and flags what denies everyone", async () => {
-    await t.operator.invoke("RegisterService", { vo: t.vo, name: "bare", provider: "library", endpoint: t.provider.url });
+    await t.operator.invoke("RegisterService", {
+      vo: t.vo,
+      name: "bare",
+      provider: "library",
+      endpoint: t.provider.url,
+    });
     await attachTo(t, "/", one(role("external"), role("&lt;img src=x>")));
     const page = await max.open(`${t.pages}/policies`);
     expect(page.text)
@@ -34,14 +39,27 @@ describe("policies and the audit trail in the portal", () => {
   });
 
   it("indents only where white space means nothing", () => {
-    expect(indented('<a x=">"><!--n--><b> t<c/></b> <d/></a>')).to.equal('<a x=">">\n  <!--n-->\n  <b> t<c/></b>\n  <d/>\n</a>');
+    expect(indented('<a x=">"><!--n--><b> t<c/></b> <d/></a>')).to.equal(
+      '<a x=">">\n  <!--n-->\n  <b> t<c/></b>\n  <d/>\n</a>',
+    );
+    expect(indented('<a xmlns="urn:a" xmlns:b="urn:b" c="1"><d/></a>')).to.equal(
+      '<a xmlns="urn:a"\n    xmlns:b="urn:b" c="1">\n  <d/>\n</a>',
+    );
     expect(indented("<a><b/>\n</a>")).to.equal("<a><b/>\n</a>");
   });
 
   it("says who gains and who loses, and saves only when told to", async () => {
     await t.permits(envelope(t.bo()));
-    const checked = await max.submit(editor, "edit", { choice: "check", document: policy(role("researcher")), comment: HOSTILE });
-    expect(checked.text).to.include("0 would gain").and.include("1 would lose").and.include("1 more would be denied").and.include(BO);
+    const checked = await max.submit(editor, "edit", {
+      choice: "check",
+      document: policy(role("researcher")),
+      comment: HOSTILE,
+    });
+    expect(checked.text)
+      .to.include("0 would gain")
+      .and.include("1 would lose")
+      .and.include("1 more would be denied")
+      .and.include(BO);
     expect(checked.text).to.not.include(ADA);
     expect((await stored())!.version).to.equal(1);
     await max.submit(checked, "edit", { choice: "save" });
@@ -79,7 +97,12 @@ describe("policies and the audit trail in the portal", () => {
   });
 
   it("gives a provider lint and words, and a starter that admits no one", async () => {
-    await t.operator.invoke("RegisterService", { vo: t.vo, name: "books", provider: "library", endpoint: t.provider.url });
+    await t.operator.invoke("RegisterService", {
+      vo: t.vo,
+      name: "books",
+      provider: "library",
+      endpoint: t.provider.url,
+    });
     const pat = await signedIn(PAT);
     expect((await max.open(`${t.pages}/policies/edit?at=books`)).text).to.include("Only those who act for library");
     const checked = await pat.submit(`${t.pages}/policies/edit?at=books`, "edit", { choice: "check" });
@@ -100,7 +123,9 @@ describe("policies and the audit trail in the portal", () => {
       vo: t.vo,
       services: Array.from({ length: 26 }, (_, at) => ({ name: `s${at}`, endpoint: t.provider.url })),
     });
-    expect((await max.submit(`${t.pages}/policies/edit?at=/`, "edit", { choice: "check" })).text).to.include("Only some of the operations");
+    expect((await max.submit(`${t.pages}/policies/edit?at=/`, "edit", { choice: "check" })).text).to.include(
+      "Only some of the operations",
+    );
     const { issuer } = await t.operator.invoke("GetMember", { vo: t.vo, id: ADA });
     const members = Array.from({ length: 200 }, (_, at) => ({ id: `m${at}@north.example`, issuer }));
     await t.operator.invoke("ApplyVo", { vo: t.vo, members });
@@ -113,10 +138,16 @@ describe("policies and the audit trail in the portal", () => {
     const [{ id }] = (await t.operator.invoke("ListAuditRecords", { vo: t.vo, kind: "call", outcome: "deny" })).items;
     const trail = async (query: string) => (await max.open(`${t.pages}/audit?kind=call&${query}`)).text;
     for (const query of ["outcome=deny", `actor=${BO}&target=search`, `id=${id}&since=2020-01-01T00:00`])
-      expect(await trail(query)).to.include(BO).and.not.include(ADA);
+      expect(await trail(query))
+        .to.include(BO)
+        .and.not.include(ADA);
     for (const query of ["until=2020-01-01", "action=none"]) expect(await trail(query)).to.include("No record matches");
-    expect(await trail("since=soon")).to.include("is not a date").and.match(/1 permitted ?1 denied/);
-    expect((await max.open(`${t.pages}/audit/${id}`)).text).to.match(/search\/Sort not met.*Lacked the role researcher/);
+    expect(await trail("since=soon"))
+      .to.include("is not a date")
+      .and.match(/1 permitted ?1 denied/);
+    expect((await max.open(`${t.pages}/audit/${id}`)).text).to.match(
+      /search\/Sort not met.*Lacked the role researcher/,
+    );
     expect((await max.open(`${(await portalVo()).pages}/audit/${id}`)).status).to.equal(404);
     expect((await max.submit(`${t.pages}/audit`, "verify")).text).to.include("The chain is intact");
   });

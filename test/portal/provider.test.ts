@@ -30,7 +30,13 @@ describe("services in the portal", () => {
     const wsdl = file("books.wsdl", `<?xml version="1.0"?>\r\n${wsdlText(t.provider.url, undefined, types)}`);
     const imports = [
       file("saved.xsd", schema("urn:common")),
-      file("books.xsd", schema("urn:example:books", '<xs:import namespace="urn:common" schemaLocation="https://west.example/s?xsd=1"/>')),
+      file(
+        "books.xsd",
+        schema(
+          "urn:example:books",
+          '<xs:import namespace="urn:common" schemaLocation="https://west.example/s?xsd=1"/>',
+        ),
+      ),
     ];
     const lacking = await register({ name: "books", wsdl, description: "Kept" });
     expect(lacking.text).to.include("xsd/books.xsd").and.include("upload that file too");
@@ -38,7 +44,12 @@ describe("services in the portal", () => {
     const page = await register({ name: "books", wsdl, imports, release: "mail", pseudonyms: "on" });
     expect(page.text).to.include("The service is registered").and.include("denies everyone");
     const books = await service("books");
-    expect(books).to.deep.include({ endpoint: t.provider.url, provider: "library", operations: ["Search", "Sort"], pseudonyms: true });
+    expect(books).to.deep.include({
+      endpoint: t.provider.url,
+      provider: "library",
+      operations: ["Search", "Sort"],
+      pseudonyms: true,
+    });
     expect(books.release).to.have.length(1);
     await pat.submit(page, "change", { description: HOSTILE });
     expect(await service("books")).to.deep.equal({ ...books, description: HOSTILE });
@@ -53,13 +64,17 @@ describe("services in the portal", () => {
     expect((await register({ name: "taken", endpoint: "https://apps.west.example/x" })).status).to.equal(409);
     expect((await service("taken")).endpoint).to.equal(t.provider.url);
     expect((await register({ name: "other", wsdl: file("broken.wsdl", "<a>") })).text).to.include("broken.wsdl");
-    expect((await register({ name: "other", endpoint: "https://else.example/" })).text).to.include("not on the allow-list");
+    expect((await register({ name: "other", endpoint: "https://else.example/" })).text).to.include(
+      "not on the allow-list",
+    );
     await refusal(service("other"), "not-found");
   });
 
   it("registers web applications", async () => {
     const endpoint = "https://apps.west.example/wiki";
-    expect((await register({ name: "wiki", endpoint }, "application")).text).to.include("Choose the application's SAML");
+    expect((await register({ name: "wiki", endpoint }, "application")).text).to.include(
+      "Choose the application's SAML",
+    );
     const samlMetadata = file("sp.xml", applicationMetadata(`${endpoint}/sp`, `${endpoint}/acs`));
     const page = await register({ name: "wiki", endpoint, samlMetadata }, "application");
     expect(page.text).to.include(`${t.audience}/saml/metadata`);
@@ -78,7 +93,9 @@ describe("services in the portal", () => {
     expect((await max.submit(path, "restore")).text).to.include("only they can restore it");
     await pat.submit(path, "restore");
     await t.permits(envelope(t.bo()), {}, "maps");
-    expect((await pat.open(path)).text).to.match(/2 permitted ?1 denied/).and.include("maps/Search");
+    expect((await pat.open(path)).text)
+      .to.match(/2 permitted ?1 denied/)
+      .and.include("maps/Search");
     await pat.submit(path, "remove");
     await refusal(service("maps"), "not-found");
   });
@@ -104,10 +121,15 @@ describe("services in the portal", () => {
       expect((await pat.open(`${t.pages}/policies/${path}`)).text, path).to.not.match(/external|secret/);
     for (const path of ["services/telescope", "services/search", "services/bans/observatory", "audit"])
       expect((await pat.open(`${t.pages}/${path}`)).status, path).to.equal(403);
-    const saved = await pat.submit(`${t.pages}/policies/edit?at=telescope`, "edit", { choice: "save", basedOn: "1", document: policy("") });
+    const saved = await pat.submit(`${t.pages}/policies/edit?at=telescope`, "edit", {
+      choice: "save",
+      basedOn: "1",
+      document: policy(""),
+    });
     expect(saved.status).to.equal(403);
     const ada = await signedIn(ADA);
-    const paths = "services services/search services/register/soap services/bans/library policies policies/edit policies/versions audit";
+    const paths =
+      "services services/search services/register/soap services/bans/library policies policies/edit policies/versions audit";
     for (const path of paths.split(" ")) expect((await ada.open(`${t.pages}/${path}`)).status, path).to.equal(403);
   });
 

@@ -62,7 +62,9 @@ const ACCOUNTS: Page = {
       items,
       {
         Account: ({ username }) =>
-          username === OPERATOR_ACCOUNT ? username : html`<a href="${pathOf(`${LIST}/edit`, { username })}">${username}</a>`,
+          username === OPERATOR_ACCOUNT
+            ? username
+            : html`<a href="${pathOf(`${LIST}/edit`, { username })}">${username}</a>`,
         Name: ({ name, email }) => [name, name && email && html`<br />`, email && muted(email)],
         Status: badges,
         Created: ({ created }) => when(created, "day"),
@@ -95,7 +97,12 @@ const ACCOUNT: Page = {
     const account = await askedAccount(visit);
     const { username, identities, disabled, fromDirectory } = account;
     const change = form(visit, "change", (f) => [
-      f.area("identities", "Identities", { rows: 2, required: true, value: identities.join("\n"), hint: "The ids by which VOs know it, one a line." }),
+      f.area("identities", "Identities", {
+        rows: 2,
+        required: true,
+        value: identities.join("\n"),
+        hint: "The ids by which VOs know it, one a line.",
+      }),
       profileFields(f, account),
       f.button("Save"),
     ]);
@@ -109,7 +116,8 @@ const ACCOUNT: Page = {
       back: ["Accounts", LIST],
       body: [
         section("Profile", change),
-        !fromDirectory && section("New password", html`<p class="muted">It ends the account's sessions and tokens.</p>`, password),
+        !fromDirectory &&
+          section("New password", html`<p class="muted">It ends the account's sessions and tokens.</p>`, password),
         section(
           "Disable or remove",
           html`<p class="muted">A disabled account cannot sign in. One that is a member of no VO can be removed.</p>
@@ -123,8 +131,16 @@ const ACCOUNT: Page = {
   actions: {
     async change(visit, sent) {
       // Not at commas, which an id may hold.
-      const identities = sent.text("identities").split("\n").map((id) => id.trim()).filter(Boolean);
-      const report = await visit.invoke("UpdateAccount", { username: usernameOf(visit), identities, ...profileIn(sent) });
+      const identities = sent
+        .text("identities")
+        .split("\n")
+        .map((id) => id.trim())
+        .filter(Boolean);
+      const report = await visit.invoke("UpdateAccount", {
+        username: usernameOf(visit),
+        identities,
+        ...profileIn(sent),
+      });
       return { report, notice: "Saved." };
     },
     password: async (visit, sent) => ({

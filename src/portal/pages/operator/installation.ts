@@ -24,8 +24,8 @@ function warning({ vo, kind, name, subject, expires, enforced, advice }: Expiry)
   return notice(
     hasEnded && enforced ? "bad" : "warn",
     html`<p>
-      ${KINDS[kind]} <strong>${name}</strong>${vo && ` in ${vo}`} ${hasEnded ? "ended" : "ends"} on ${when(expires, "day")}.
-      ${advice} ${subject && html`<br />${muted(subject)}`}
+      ${KINDS[kind]} <strong>${name}</strong>${vo && ` in ${vo}`} ${hasEnded ? "ended" : "ends"} on
+      ${when(expires, "day")}. ${advice} ${subject && html`<br />${muted(subject)}`}
     </p>`,
   );
 }
@@ -36,7 +36,10 @@ async function warnings(visit: Visit): Promise<Content> {
   return [
     items.slice(0, MAX_WARNINGS).map(warning),
     rest.length > 0 &&
-      html`<details class="folded toolbar"><summary>${counted(rest.length, "more warning")}</summary>${rest.map(warning)}</details>`,
+      html`<details class="folded toolbar">
+        <summary>${counted(rest.length, "more warning")}</summary>
+        ${rest.map(warning)}
+      </details>`,
   ];
 }
 
@@ -44,17 +47,30 @@ async function firstSteps(visit: Visit, hasVo: boolean): Promise<Content> {
   const hasSource = (await visit.invoke("ListMetadata", { limit: 1 })).items.length > 0;
   const hasOperator =
     visit.caller?.identity.id !== OPERATOR_ACCOUNT ||
-    (await visit.all("ListAccounts", {})).some((each) => each.operator && !each.disabled && each.username !== OPERATOR_ACCOUNT);
+    (await visit.all("ListAccounts", {})).some(
+      (each) => each.operator && !each.disabled && each.username !== OPERATOR_ACCOUNT,
+    );
   const steps = [
-    [hasSource, "/operator/issuers", "Trust your federation's metadata", "so that people can sign in at their institutions."],
+    [
+      hasSource,
+      "/operator/issuers",
+      "Trust your federation's metadata",
+      "so that people can sign in at their institutions.",
+    ],
     [hasVo, "#create-vo", "Create a VO", "and appoint its first manager."],
     [hasOperator, "/operator/accounts", "Make an operator's account", "so that you need no link to sign in again."],
   ] as const;
   if (steps.every(([isDone]) => isDone)) return undefined;
   const items = steps.map(
-    ([isDone, path, step, why]) => html`<li><a href="${path}">${step}</a>, ${why} ${isDone && badge("done", "good")}</li>`,
+    ([isDone, path, step, why]) =>
+      html`<li><a href="${path}">${step}</a>, ${why} ${isDone && badge("done", "good")}</li>`,
   );
-  return section("First steps", html`<ol class="steps">${items}</ol>`);
+  return section(
+    "First steps",
+    html`<ol class="steps">
+      ${items}
+    </ol>`,
+  );
 }
 
 export const INSTALLATION: Page = {

@@ -33,10 +33,17 @@ async function sources(visit: Visit): Promise<Content> {
       items,
       {
         Source: ({ name, url }) => html`${name}<br />${muted(url ?? "uploaded")}`,
-        Holds: ({ entities, signed }) => [counted(entities, "issuer"), " ", signed ? badge("signed", "good") : badge("unsigned")],
+        Holds: ({ entities, signed }) => [
+          counted(entities, "issuer"),
+          " ",
+          signed ? badge("signed", "good") : badge("unsigned"),
+        ],
         "Last read": stateOf,
         "(Actions)": ({ name, url }) => [
-          url && [actionButton(visit, "refresh", html`Refresh<span class="unseen"> ${name}</span>`, { key: name }), " "],
+          url && [
+            actionButton(visit, "refresh", html`Refresh<span class="unseen"> ${name}</span>`, { key: name }),
+            " ",
+          ],
           actionButton(visit, "remove", html`Remove<span class="unseen"> ${name}</span>`, {
             key: name,
             tone: "danger",
@@ -48,10 +55,16 @@ async function sources(visit: Visit): Promise<Content> {
     ),
     pager(visit, next),
     foldedForm(visit, "Add a source", "add", (f) => [
-      f.text("name", "Name", { required: true, hint: "Such as incommon. A name that is in use replaces that source's metadata." }),
+      f.text("name", "Name", {
+        required: true,
+        hint: "Such as incommon. A name that is in use replaces that source's metadata.",
+      }),
       f.text("url", "URL", { type: "url", hint: "It is read now, and refreshed from then on." }),
       f.file("content", "Or a metadata file"),
-      f.file("certificates", "The certificate that signs it", { multiple: true, hint: "In PEM or DER, from a source that you trust." }),
+      f.file("certificates", "The certificate that signs it", {
+        multiple: true,
+        hint: "In PEM or DER, from a source that you trust.",
+      }),
       f.button("Trust the metadata"),
     ]),
   );

@@ -18,7 +18,9 @@ const PURPOSES: Record<KeyPurpose, string> = {
 function stateOf(key: Key, all: readonly Key[]): Content {
   const isActive = ({ activates }: Key): boolean => activates.getTime() <= Date.now();
   if (!isActive(key)) return html`${badge("next", "warn")}<br />${muted(["from ", when(key.activates)])}`;
-  const isReplaced = all.some((each) => each.purpose === key.purpose && isActive(each) && each.activates > key.activates);
+  const isReplaced = all.some(
+    (each) => each.purpose === key.purpose && isActive(each) && each.activates > key.activates,
+  );
   return [
     isReplaced ? badge("replaced") : badge("in use", "good"),
     key.retires && html`<br />${muted(["retires ", when(key.retires)])}`,
@@ -58,8 +60,16 @@ export const KEYS: Page = {
       visit,
       "rotate",
       (f) => [
-        f.select("purpose", "Key", purposes.map((purpose) => [purpose, PURPOSES[purpose]])),
-        f.text("overlapHours", "Overlap in hours", { type: "number", value: 24, hint: "The time that others have to learn the new key." }),
+        f.select(
+          "purpose",
+          "Key",
+          purposes.map((purpose) => [purpose, PURPOSES[purpose]]),
+        ),
+        f.text("overlapHours", "Overlap in hours", {
+          type: "number",
+          value: 24,
+          hint: "The time that others have to learn the new key.",
+        }),
         f.button("Rotate"),
       ],
       { confirm: "Make a new key, to take over from this one?" },
@@ -74,7 +84,10 @@ export const KEYS: Page = {
   actions: {
     async rotate(visit, sent) {
       const rotation = { purpose: sent.text("purpose") as KeyPurpose, overlapHours: sent.number("overlapHours") };
-      return { report: await visit.invoke("RotateKey", { vo: visit.query("vo"), ...rotation }), notice: "A new key is made." };
+      return {
+        report: await visit.invoke("RotateKey", { vo: visit.query("vo"), ...rotation }),
+        notice: "A new key is made.",
+      };
     },
     retire: async (visit, sent) => ({
       report: await visit.invoke("RetireKey", { vo: visit.query("vo"), id: sent.exact("key") }),

@@ -23,7 +23,10 @@ function splitKey(key: string): [name: string, rest: string] {
 
 function personFields(f: Fields): Content {
   return [
-    f.text("id", "Their id", { required: true, hint: "Such as ada@north.example. They become a member if they are not one." }),
+    f.text("id", "Their id", {
+      required: true,
+      hint: "Such as ada@north.example. They become a member if they are not one.",
+    }),
     f.text("issuer", "Their issuer", { hint: "Only if the id does not tell. For a local account: local." }),
   ];
 }
@@ -62,7 +65,10 @@ function providers(visit: Visit, members: readonly Member[]): Content {
             confirm: `Stop ${member.id} from acting for ${provider}?`,
           }),
       },
-      empty("No one is listed.", "Those who act for a provider register its services, and set their policies and bans."),
+      empty(
+        "No one is listed.",
+        "Those who act for a provider register its services, and set their policies and bans.",
+      ),
     ),
     foldedForm(visit, "Name someone", "provider", (f) => [
       f.text("providers", "Provider", { required: true, hint: "A short name, such as library." }),
@@ -73,7 +79,11 @@ function providers(visit: Visit, members: readonly Member[]): Content {
 }
 
 async function endpoints(visit: Visit): Promise<Content> {
-  const { items, next } = await visit.invoke("ListAllowedEndpoints", { vo: voOf(visit), limit: 50, after: visit.query("after") });
+  const { items, next } = await visit.invoke("ListAllowedEndpoints", {
+    vo: voOf(visit),
+    limit: 50,
+    after: visit.query("after"),
+  });
   return section(
     "Allowed endpoints",
     table(
@@ -107,11 +117,16 @@ export const VO: Page = {
     const vo = voOf(visit);
     // A VO's manager may list the rest, but could use none of the forms.
     await visit.invoke("ListVos", { limit: 1 });
-    const { items: members, next } = await visit.invoke("ListMembers", { vo, limit: 1000, after: visit.query("membersAfter") });
+    const { items: members, next } = await visit.invoke("ListMembers", {
+      vo,
+      limit: 1000,
+      after: visit.query("membersAfter"),
+    });
     const isPart = next ?? visit.query("membersAfter");
     return {
       title: vo,
-      lead: html`<a href="/portal/${vo}">Open its pages</a> · <a href="${pathOf("/operator/keys", { vo })}">Its keys</a>`,
+      lead: html`<a href="/portal/${vo}">Open its pages</a> ·
+        <a href="${pathOf("/operator/keys", { vo })}">Its keys</a>`,
       back: ["VOs", "/operator"],
       body: [
         isPart &&
@@ -124,7 +139,9 @@ export const VO: Page = {
         await endpoints(visit),
         section(
           "Delete",
-          html`<p class="muted">Its members, services, policies and keys are deleted for good. Its audit records are kept.</p>`,
+          html`<p class="muted">
+            Its members, services, policies and keys are deleted for good. Its audit records are kept.
+          </p>`,
           foldedForm(visit, "Delete this VO", "delete", (f) => [
             f.text("name", `Type ${vo} to confirm`, { required: true }),
             f.button("Delete the VO", { tone: "danger" }),
@@ -153,7 +170,10 @@ export const VO: Page = {
     },
     async allow(visit, sent) {
       const entry = { url: sent.text("url"), provider: sent.optional("provider"), networks: sent.list("networks") };
-      return { report: await visit.invoke("AllowEndpoint", { vo: voOf(visit), ...entry }), notice: "The endpoint is allowed." };
+      return {
+        report: await visit.invoke("AllowEndpoint", { vo: voOf(visit), ...entry }),
+        notice: "The endpoint is allowed.",
+      };
     },
     async disallow(visit, sent) {
       const [provider, url] = splitKey(sent.exact("key"));

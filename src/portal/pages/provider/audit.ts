@@ -16,8 +16,18 @@ function search(visit: Visit): Content {
   return filters(
     visit,
     (f) => [
-      f.select("kind", "Kind", [["", "All"], ["call", "Calls"], ["change", "Changes"], ["login", "Sign-ins"], ["read", "Reads"]]),
-      f.select("outcome", "Outcome", [["", "All"], ["permit", "Permitted"], ["deny", "Denied"]]),
+      f.select("kind", "Kind", [
+        ["", "All"],
+        ["call", "Calls"],
+        ["change", "Changes"],
+        ["login", "Sign-ins"],
+        ["read", "Reads"],
+      ]),
+      f.select("outcome", "Outcome", [
+        ["", "All"],
+        ["permit", "Permitted"],
+        ["deny", "Denied"],
+      ]),
       f.text("actor", "Actor's id"),
       f.text("target", "Target"),
       f.text("action", "Action"),
@@ -43,7 +53,7 @@ async function records(visit: Visit): Promise<Content> {
     {
       Time: ({ id, time }) => html`<a href="${visit.link(`audit/${id}`)}">${when(time, "second")}</a>`,
       Actor: ({ actor }) => actor?.id ?? muted("unknown"),
-      Action: ({ kind, action }) => (kind === action ? action : [action, " ", muted(kind)]),
+      Action: ({ kind, action }) => (kind === action.toLowerCase() ? action : [action, " ", muted(kind)]),
       Target: ({ target }) => target,
       Outcome: ({ outcome, code }) => [outcomeBadge(outcome), code && [" ", muted(code)]],
     },
@@ -54,11 +64,17 @@ async function records(visit: Visit): Promise<Content> {
 
 function verdictNotice({ intact, records: count, prunedBefore, problems }: AuditVerdict): Content {
   const pruned = prunedBefore && html` Those before ${when(prunedBefore)} have been pruned.`;
-  if (intact) return notice("good", html`<p role="status">The chain is intact: ${counted(count, "record")} checked.${pruned}</p>`);
+  if (intact)
+    return notice(
+      "good",
+      html`<p role="status">The chain is intact: ${counted(count, "record")} checked.${pruned}</p>`,
+    );
   return notice(
     "bad",
     html`<p role="alert"><strong>The chain is broken.</strong> Tell the operator.</p>
-      <ul>${problems.map((problem) => html`<li>${problem}</li>`)}</ul>`,
+      <ul>
+        ${problems.map((problem) => html`<li>${problem}</li>`)}
+      </ul>`,
   );
 }
 

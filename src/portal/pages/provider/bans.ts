@@ -5,7 +5,10 @@ import { type Page, VO_PAGES } from "../../page.js";
 import { empty, muted, pager, section, table, when } from "../../parts.js";
 import type { Visit } from "../../visit.js";
 
-const scopeOf = (visit: Visit): { vo: string; provider: string } => ({ vo: visit.vo, provider: visit.params.provider ?? "" });
+const scopeOf = (visit: Visit): { vo: string; provider: string } => ({
+  vo: visit.vo,
+  provider: visit.params.provider ?? "",
+});
 
 export const BANS: Page = {
   path: `${VO_PAGES}/services/bans/:provider`,
@@ -30,7 +33,10 @@ export const BANS: Page = {
       visit,
       "ban",
       (f) => [
-        f.text("id", "Their id", { required: true, hint: "Such as ada@north.example. Their linked identities are banned too." }),
+        f.text("id", "Their id", {
+          required: true,
+          hint: "Such as ada@north.example. Their linked identities are banned too.",
+        }),
         f.text("issuer", "Their issuer", { hint: "Only if the id does not tell." }),
         f.text("reason", "Reason", { required: true }),
         f.button("Ban", { tone: "danger" }),

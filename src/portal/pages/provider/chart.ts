@@ -18,7 +18,7 @@ export const figure = (count: number): string => count.toLocaleString("en");
 /** A round number whose half is whole. */
 function ceilingOf(most: number): number {
   const unit = 10 ** Math.floor(Math.log10(Math.max(most, 1)));
-  return ([2, 4, 6, 8].find((step) => step * unit >= most) ?? 10) * unit;
+  return ((unit > 1 ? [1, 2, 3, 4, 6, 8] : [2, 4, 6, 8]).find((step) => step * unit >= most) ?? 10) * unit;
 }
 
 function bars(days: Days, ceiling: number): Html[] {
@@ -44,7 +44,9 @@ function dayLabels(days: Days): Content {
   ] as const;
   return places.map(
     ([index, x, anchor]) =>
-      html`<text class="muted" x="${x.toFixed(2)}%" y="${BOTTOM + 18}" text-anchor="${anchor}">${DAY.format(days[index]?.day)}</text>`,
+      html`<text class="muted" x="${x.toFixed(2)}%" y="${BOTTOM + 18}" text-anchor="${anchor}"
+        >${DAY.format(days[index]?.day)}</text
+      >`,
   );
 }
 
@@ -72,14 +74,22 @@ export function callsChart(days: Days): Content {
         <span>${swatch(html`class="hatched" fill="url(#hatch)"`)}<strong>${figure(denied)}</strong> denied</span>
         <span class="muted">in ${span}</span>
       </p>
-      <svg class="plot" width="100%" height="${BOTTOM + 24}" role="img" aria-label="Calls per day. The table below has the figures.">
+      <svg
+        class="plot"
+        width="100%"
+        height="${BOTTOM + 24}"
+        role="img"
+        aria-label="Calls per day. The table below has the figures."
+      >
         <pattern id="hatch" width="5" height="5" patternUnits="userSpaceOnUse" patternTransform="rotate(45)">
           <rect class="denied" width="2" height="5" />
         </pattern>
         ${levels.map(
           ({ y, count }) =>
             html`<line class="rule" x2="100%" y1="${y}" y2="${y}" />
-              <text class="muted" x="-6" y="${y + 4}" text-anchor="end">${count.toLocaleString("en", { notation: "compact" })}</text>`,
+              <text class="muted" x="-6" y="${y + 4}" text-anchor="end"
+                >${count.toLocaleString("en", { notation: "compact" })}</text
+              >`,
         )}
         ${bars(days, ceiling)}${dayLabels(days)}
       </svg>

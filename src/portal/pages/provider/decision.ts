@@ -4,8 +4,7 @@ import { type Page, VO_PAGES } from "../../page.js";
 import { badge, code, muted, outcomeBadge, properties, section, when } from "../../parts.js";
 import { policyXml } from "./policy-parts.js";
 
-const listed = (items: readonly string[]): Content =>
-  items.length > 0 && items.map((item) => html`<div>${item}</div>`);
+const listed = (items: readonly string[]): Content => items.length > 0 && items.map((item) => html`<div>${item}</div>`);
 
 function policyUsed(policy: Result<"ExplainDecision">["policies"][number]): Html {
   const { node, name, version, author, satisfied, met, unmet, document } = policy;
@@ -25,7 +24,9 @@ export const DECISION: Page = {
       Outcome: [outcomeBadge(record.outcome), record.code && [" ", muted(record.code)]],
       Why: record.reason,
       Time: when(record.time, "second"),
-      Actor: actor && html`<a href="${visit.link("audit", { actor: actor.id })}">${actor.id}</a><br />${muted(actor.issuer)}`,
+      Actor:
+        actor &&
+        html`<a href="${visit.link("audit", { actor: actor.id })}">${actor.id}</a><br />${muted(actor.issuer)}`,
       Kind: record.kind,
       Action: record.action,
       Target: target,
@@ -37,7 +38,10 @@ export const DECISION: Page = {
       body: [
         html`<div class="card">${summary}</div>`,
         policies.length > 0 && section("The policies as they were then", policies.map(policyUsed)),
-        section("What was recorded", code(JSON.stringify(JSON.parse(record.facts), undefined, 2), { label: "The recorded facts" })),
+        section(
+          "What was recorded",
+          code(JSON.stringify(JSON.parse(record.facts), undefined, 2), { label: "The recorded facts" }),
+        ),
       ],
     };
   },

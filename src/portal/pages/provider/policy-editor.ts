@@ -84,13 +84,18 @@ async function editor(visit: Visit, draft?: Draft, review?: Content): Promise<Vi
         section(
           "Someone has changed it meanwhile",
           current
-            ? html`<div class="policy">${plainWords(current.words)}${policyXml(current.document, "Their version")}</div>`
+            ? html`<div class="policy">
+                ${plainWords(current.words)}${policyXml(current.document, "Their version")}
+              </div>`
             : html`<p>They have detached it.</p>`,
         ),
       review,
       html`<div class="card">
         ${fields}
-        <details class="folded"><summary>What a policy can say</summary>${code(EXAMPLES, { label: "Examples" })}</details>
+        <details class="folded">
+          <summary>What a policy can say</summary>
+          ${code(EXAMPLES, { label: "Examples" })}
+        </details>
       </div>`,
     ],
   };
@@ -111,7 +116,11 @@ async function reviewOf(visit: Visit, document: string, firstLine: number): Prom
   };
   return [
     notice("plain", "This draft is not saved yet."),
-    section("The draft in plain words", plainWords(words), table(placed, columns, html`<p class="muted">The check found nothing wrong.</p>`)),
+    section(
+      "The draft in plain words",
+      plainWords(words),
+      table(placed, columns, html`<p class="muted">The check found nothing wrong.</p>`),
+    ),
     visit.membership.manager && !isStore(parseNode(draft.at)) && (await effectsOf(visit, draft)),
   ];
 }
@@ -134,7 +143,8 @@ export const POLICY_EDITOR: Page = {
       if (basedOn === undefined) throw mistake("basedOn", "Reload the editor, and send the draft again.");
       const input = { vo: visit.vo, ...askedPolicy(visit), document, basedOn, comment: sent.optional("comment") };
       const report = await visit.invoke("AttachPolicy", input);
-      const said = report.changes.length > 0 ? "The policy is saved, and applies from the next call." : "Nothing has changed.";
+      const said =
+        report.changes.length > 0 ? "The policy is saved, and applies from the next call." : "Nothing has changed.";
       return { report, notice: said, next: visit.link("policies") };
     },
   },

@@ -11,7 +11,11 @@ type Draft = Pick<Input<"ComparePolicy">, "vo" | "at" | "name" | "document">;
 const MAX_MEMBERS = 200;
 const MAX_ROWS = 100;
 const RANK: Record<Access["answer"], number> = { no: 0, depends: 1, yes: 2 };
-const ANSWER: Record<Access["answer"], string> = { no: "may not call", depends: "depends on the call", yes: "may call" };
+const ANSWER: Record<Access["answer"], string> = {
+  no: "may not call",
+  depends: "depends on the call",
+  yes: "may call",
+};
 
 const cutNote = (count: number): Content =>
   count > MAX_ROWS && html`<p class="muted">The first ${MAX_ROWS} rows are shown, with losses first.</p>`;
@@ -26,20 +30,24 @@ function members({ items, next, members: count, allOperations }: Result<"Compare
       Member: ({ id }) => id,
       Operation: ({ at }) => at,
       Change: (change) => (losses.includes(change) ? badge("loses", "bad") : badge("gains", "good")),
-      Then: ({ before, after }) => html`${ANSWER[after.answer]} (now: ${ANSWER[before.answer]})<br />${muted(after.reason)}`,
+      Then: ({ before, after }) =>
+        html`${ANSWER[after.answer]} (now: ${ANSWER[before.answer]})<br />${muted(after.reason)}`,
     },
     undefined,
   );
   return [
     html`<h3>Members</h3>
-      <p>Of ${counted(count, "member")} compared: <strong>${people(gains)} would gain</strong> and <strong>${people(losses)} would lose</strong>.</p>`,
+      <p>
+        Of ${counted(count, "member")} compared: <strong>${people(gains)} would gain</strong> and
+        <strong>${people(losses)} would lose</strong>.
+      </p>`,
     next && notice("warn", `Only the first ${counted(count, "member")} were compared. Others may gain or lose too.`),
     !allOperations && notice("warn", "Only some of the operations under this node were compared."),
     rows,
     cutNote(items.length),
     html`<p class="hint">
-      This leaves out people admitted by their attributes, suspended members and services, and access that depends on the call
-      both before and after.
+      This leaves out people admitted by their attributes, suspended members and services, and access that depends on
+      the call both before and after.
     </p>`,
   ];
 }
@@ -56,8 +64,10 @@ function calls(visit: Visit, simulation: Result<"SimulatePolicy">): Content {
     replayed === 0
       ? html`<p>No call of the last 30 days could be replayed.</p>`
       : html`<p>
-          Of ${counted(replayed, "call")} in the last 30 days, <strong>${figure(gained)} more would be permitted</strong> and
-          <strong>${figure(lost)} more would be denied</strong>. ${notJudged > 0 && `${figure(notJudged)} could not be judged.`}
+          Of ${counted(replayed, "call")} in the last 30 days,
+          <strong>${figure(gained)} more would be permitted</strong> and
+          <strong>${figure(lost)} more would be denied</strong>.
+          ${notJudged > 0 && `${figure(notJudged)} could not be judged.`}
         </p>`,
     stoppedAt && notice("warn", html`Only the calls before ${when(stoppedAt)} were replayed.`),
     table(
@@ -66,7 +76,8 @@ function calls(visit: Visit, simulation: Result<"SimulatePolicy">): Content {
         Caller: ({ id }) => id,
         Operation: ({ at }) => at,
         "Would be": ({ change }) => change,
-        Calls: (effect) => html`<a href="${visit.link(`audit/${effect.decisionId}`)}">${counted(effect.calls, "call")}</a>`,
+        Calls: (effect) =>
+          html`<a href="${visit.link(`audit/${effect.decisionId}`)}">${counted(effect.calls, "call")}</a>`,
       },
       undefined,
     ),

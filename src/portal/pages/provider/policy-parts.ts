@@ -27,7 +27,11 @@ export async function attachedAt(visit: Visit, { at, name }: PolicyName): Promis
   return all.find((policy) => policy.at === at && policy.name === name);
 }
 
-export function policyLink(visit: Visit, page: "edit" | "versions", { at, name }: { at: string; name?: string }): string {
+export function policyLink(
+  visit: Visit,
+  page: "edit" | "versions",
+  { at, name }: { at: string; name?: string },
+): string {
   return visit.link(`policies/${page}`, { at, name: name === DEFAULT_POLICY_NAME ? undefined : name });
 }
 
@@ -45,15 +49,23 @@ function outline(lines: readonly PolicyLine[], parent: number): Content {
   const items: Html[] = [];
   for (let at = parent + 1, line; (line = lines[at]) && line.depth >= depth; at++)
     if (line.depth === depth) items.push(html`<li>${line.text}${outline(lines, at)}</li>`);
-  return items.length > 0 && html`<ul>${items}</ul>`;
+  return (
+    items.length > 0 &&
+    html`<ul>
+      ${items}
+    </ul>`
+  );
 }
 
 export function plainWords(lines: readonly PolicyLine[] = []): Html {
-  return html`<div class="words"><p>${lines[0]?.text}</p>${outline(lines, 0)}</div>`;
+  return html`<div class="words">
+    <p>${lines[0]?.text}</p>
+    ${outline(lines, 0)}
+  </div>`;
 }
 
 export function policyXml(document: string, label: string): Html {
-  return code(indented(document), { label });
+  return html`<div class="xml">${code(indented(document), { label })}</div>`;
 }
 
 export interface Policies {

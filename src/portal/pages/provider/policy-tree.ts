@@ -61,7 +61,10 @@ class Tree {
     const providers = [...new Set([...services.flatMap(({ provider }) => provider ?? []), ...own, ...named])]
       .filter((provider) => !chosen || provider === chosen)
       .sort();
-    return [...under(undefined), ...providers.map((name) => this.node("Provider", name, providerSubject(name), under(name)))];
+    return [
+      ...under(undefined),
+      ...providers.map((name) => this.node("Provider", name, providerSubject(name), under(name))),
+    ];
   }
 
   private service({ name, operations = [] }: Service): Html {
@@ -69,19 +72,31 @@ class Tree {
     const below = operationNodes(nodes, name).map((at) => this.node("Operation", parseNode(at).operation, at, []));
     const others = operations
       .filter((operation) => !nodes.has(`${name}/${operation}`))
-      .map((operation) => html`<a href="${policyLink(visit, "edit", { at: `${name}/${operation}` })}">${operation}</a> `);
-    if (others.length > 0) below.push(html`<li><p class="links">${muted("Add a policy for an operation:")} ${others}</p></li>`);
+      .map(
+        (operation) => html`<a href="${policyLink(visit, "edit", { at: `${name}/${operation}` })}">${operation}</a> `,
+      );
+    if (others.length > 0)
+      below.push(html`<li><p class="links">${muted("Add a policy for an operation:")} ${others}</p></li>`);
     const title = html`<a href="${visit.link(`services/${name}`)}">${name}</a>`;
     return this.node("Service", title, name, below, this.tellsDenial && coverageBadge(nodes, name));
   }
 
   private node(kind: string, title: Content, at: string, children: Html[], flag?: Content): Html {
     const policies = this.nodes.get(at) ?? [];
-    const add = html`<a class="add" href="${policyLink(this.visit, "edit", { at })}">Add a policy<span class="unseen"> at ${at}</span></a>`;
+    const add = html`<a class="add" href="${policyLink(this.visit, "edit", { at })}"
+      >Add a policy<span class="unseen"> at ${at}</span></a
+    >`;
     return html`<li>
-      <p class="node"><span class="kind">${kind}</span> <strong>${title}</strong> ${flag} ${policies.length === 0 && add}</p>
+      <p class="node">
+        <span class="kind">${kind}</span> <strong>${title}</strong> ${flag} ${policies.length === 0 && add}
+      </p>
       ${policies.map((policy) => policyCard(this.visit, policy))}
-      ${children.length > 0 && html`<ul>${children}</ul>`}
+      ${
+        children.length > 0 &&
+        html`<ul>
+          ${children}
+        </ul>`
+      }
     </li>`;
   }
 }
@@ -90,13 +105,17 @@ function elsewhere(visit: Visit): Html {
   const { manager, providers } = visit.membership;
   const store = storeOf(manager ? null : (providers[0] ?? null));
   return html`<form method="get" action="${visit.link("policies/edit")}" class="filters">
-      <div class="field"><label for="other-at">Node</label><input id="other-at" name="at" required aria-describedby="other-hint" /></div>
-      <div class="field"><label for="other-name">Policy's name</label><input id="other-name" name="name" value="main" /></div>
+      <div class="field">
+        <label for="other-at">Node</label><input id="other-at" name="at" required aria-describedby="other-hint" />
+      </div>
+      <div class="field">
+        <label for="other-name">Policy's name</label><input id="other-name" name="name" value="main" />
+      </div>
       <button class="plain">Open the editor</button>
     </form>
     <p class="hint" id="other-hint">
-      A node is <code>/</code>, <code>provider:NAME</code>, <code>SERVICE</code> or <code>SERVICE/OPERATION</code>, and may
-      have several policies. Those at <code>${store}</code> apply only where another policy refers to them.
+      A node is <code>/</code>, <code>provider:NAME</code>, <code>SERVICE</code> or <code>SERVICE/OPERATION</code>, and
+      may have several policies. Those at <code>${store}</code> apply only where another policy refers to them.
     </p>`;
 }
 
@@ -116,11 +135,16 @@ export const POLICY_TREE: Page = {
       body: [
         !isWhole && notice("warn", "There are too many policies to show them all. Open one by its node, below."),
         html`<div class="card">
-          ${wantsFilters && filters(visit, (f) => serviceFilters(visit, f))} ${new Tree(visit, nodes, tellsDenial).of(items)}
+          ${wantsFilters && filters(visit, (f) => serviceFilters(visit, f))}
+          ${new Tree(visit, nodes, tellsDenial).of(items)}
           ${items.length === 0 && empty(isFiltered ? "No service matches." : "There are no services yet.", html`They are added under <a href="${visit.link("services")}">Services</a>.`)}
           ${pager(visit, next)}
         </div>`,
-        stored.length > 0 && section("Stored policies", stored.map((policy) => policyCard(visit, policy))),
+        stored.length > 0 &&
+          section(
+            "Stored policies",
+            stored.map((policy) => policyCard(visit, policy)),
+          ),
         section("Another policy", elsewhere(visit)),
       ],
     };

@@ -13,7 +13,9 @@ function versionCard(visit: Visit, { version, author, time, comment, document }:
       "Detach this policy",
       "detach",
       (f) => [
-        html`<p>What it asks for is no longer asked, so more people may get in. A service left with no policy denies everyone.</p>`,
+        html`<p>
+          What it asks for is no longer asked, so more people may get in. A service left with no policy denies everyone.
+        </p>`,
         f.hidden("basedOn", current),
         f.text("comment", "Comment"),
         f.button("Detach", { tone: "danger" }),
@@ -21,10 +23,15 @@ function versionCard(visit: Visit, { version, author, time, comment, document }:
       { confirm: "Detach this policy?" },
     );
   const rollBack = (): Html =>
-    form(visit, "roll-back", (f) => [f.hidden("basedOn", current), f.button(`Roll back to version ${version}`, { tone: "plain" })], {
-      key: String(version),
-      confirm: `Put version ${version} in force again?`,
-    });
+    form(
+      visit,
+      "roll-back",
+      (f) => [f.hidden("basedOn", current), f.button(`Roll back to version ${version}`, { tone: "plain" })],
+      {
+        key: String(version),
+        confirm: `Put version ${version} in force again?`,
+      },
+    );
   return html`<section>
     <h2>Version ${version} ${version === current && badge("in force", "good")}${!document && badge("detached")}</h2>
     <p>${muted([author.id, ", ", when(time)])}</p>
@@ -42,10 +49,12 @@ export const POLICY_VERSIONS: Page = {
     const current = (await attachedAt(visit, policy))?.version ?? 0;
     return {
       title: `Versions for ${labelOf(policy)}`,
-      lead: html`Rolling back makes a new version, so nothing is lost. <a href="${policyLink(visit, "edit", policy)}">Open the editor</a>`,
+      lead: html`Rolling back makes a new version, so nothing is lost.
+        <a href="${policyLink(visit, "edit", policy)}">Open the editor</a>`,
       back: ["Policies", visit.link("policies")],
       body: [
-        items.length === 0 && html`<div class="card">${empty("There is no version yet.", "Each one that is saved is kept here.")}</div>`,
+        items.length === 0 &&
+          html`<div class="card">${empty("There is no version yet.", "Each one that is saved is kept here.")}</div>`,
         items.map((version) => versionCard(visit, version, current)),
         pager(visit, next),
       ],

@@ -54,7 +54,10 @@ const APPLICATION: Kind = {
 
 function providerField({ membership, caller }: Visit, f: Fields): Content {
   if (caller?.operator) return f.text("provider", "Provider", { hint: "If empty, it belongs to the VO itself." });
-  return f.select("provider", "Provider", [...membership.providers, ...(membership.manager ? [["", "The VO itself"] as const] : [])]);
+  return f.select("provider", "Provider", [
+    ...membership.providers,
+    ...(membership.manager ? [["", "The VO itself"] as const] : []),
+  ]);
 }
 
 function pageFor(kind: Kind): Page {
@@ -62,11 +65,13 @@ function pageFor(kind: Kind): Page {
     path: `${VO_PAGES}/services/register/${kind.page}`,
     async show(visit) {
       const fields = form(visit, "register", (f) => [
-        f.text("name", "Name", { required: true, hint: "Letters, digits, dots and hyphens. It becomes part of its address." }),
+        f.text("name", "Name", {
+          required: true,
+          hint: "Letters, digits, dots and hyphens. It becomes part of its address.",
+        }),
         providerField(visit, f),
         kind.fields(f),
         profileFields(f),
-        visit.failure && html`<p class="muted">Browsers forget files when a form comes back. Choose them again.</p>`,
         f.button("Register"),
       ]);
       const body = [html`<div class="card">${fields}</div>`, await allowList(visit)];

@@ -27,5 +27,9 @@ export function profileFields(f: Fields, service?: Service): Content {
 }
 
 export function profileIn(sent: Submission): Pick<ServiceSpec, "description" | "release" | "pseudonyms"> {
-  return { description: sent.clearable("description"), release: sent.list("release"), pseudonyms: sent.flag("pseudonyms") };
+  return {
+    description: sent.clearable("description"),
+    release: sent.list("release"),
+    pseudonyms: sent.flag("pseudonyms"),
+  };
 }

@@ -1,5 +1,5 @@
 import type { Service } from "../../../contracts/types.js";
-import { actionButton, foldedForm } from "../../forms.js";
+import { actionButton, type Fields, foldedForm } from "../../forms.js";
 import { type Content, html } from "../../html.js";
 import { uploadedMetadata } from "../../metadata-upload.js";
 import { isOperative } from "../../navigation.js";
@@ -27,9 +27,9 @@ function details(visit: Visit, service: Service): Content {
       "Members call": !application && html`<code>${url}</code>`,
       Endpoint: isBase && html`<code>${service.endpoint}</code>`,
       "Its entityID": entityId && html`<code>${entityId}</code>`,
-      "Metadata for it to trust": entityId && html`<code>${visit.installation.site.saml("metadata", visit.vo)}</code>`,
+      "The VO's metadata": entityId && html`<code>${visit.installation.site.saml("metadata", visit.vo)}</code>`,
       Operations: operations?.length ? tags(operations) : undefined,
-      "Is told": isBase && tags(service.release),
+      "Attributes released": isBase && tags(service.release),
       "Knows members by": isBase && (service.pseudonyms ? "a pseudonym" : "their id"),
       Expires: when(service.expires),
     }),
@@ -47,7 +47,8 @@ function details(visit: Visit, service: Service): Content {
 async function policies(visit: Visit, { name }: Service): Promise<Content> {
   const { nodes, tellsDenial } = await policiesByNode(visit);
   const attached = [name, ...operationNodes(nodes, name)].flatMap((at) => nodes.get(at) ?? []);
-  const lack = attached.length > 0 ? "Operations without a policy deny everyone." : "It has no policy, so it denies everyone.";
+  const lack =
+    attached.length > 0 ? "Operations without a policy deny everyone." : "It has no policy, so it denies everyone.";
   const add = html`<a href="${policyLink(visit, "edit", { at: name })}">Add a policy for the service</a>`;
   return section(
     "Policies",
@@ -57,27 +58,32 @@ async function policies(visit: Visit, { name }: Service): Promise<Content> {
       {
         At: ({ at }) => at,
         "In plain words": ({ words }) => plainWords(words),
-        "(Edit)": (policy) => html`<a href="${policyLink(visit, "edit", policy)}">Edit<span class="unseen"> ${policy.at}</span></a>`,
+        "(Edit)": (policy) =>
+          html`<a href="${policyLink(visit, "edit", policy)}">Edit<span class="unseen"> ${policy.at}</span></a>`,
       },
-      isOperative(visit.membership) && html`<p class="muted">It has none of its own here. Those of the base VO apply.</p>`,
+      isOperative(visit.membership) &&
+        html`<p class="muted">It has none of its own here. Those of the base VO apply.</p>`,
     ),
     html`<p class="after"><a href="${visit.link("policies", { search: name })}">See it in the policy tree</a></p>`,
   );
 }
 
 function stopping(visit: Visit, { name, status }: Service): Content {
-  return section(
-    "Suspend or remove",
-    html`<p class="muted">A suspended service refuses every call until it is restored. Removing it also removes its policies.</p>`,
-    html`<div class="buttons">
-      ${status === "suspended" && actionButton(visit, "restore", "Restore", { tone: "primary" })}
-      ${actionButton(visit, "remove", "Remove", { tone: "danger", confirm: `Remove ${name} and its policies?` })}
-    </div>`,
-    // The VO and the provider each suspend for themselves, so it is offered even if the other has.
-    foldedForm(visit, "Suspend", "suspend", (f) => [f.text("reason", "Reason"), f.button("Suspend", { tone: "danger" })], {
-      confirm: `Refuse every call to ${name}?`,
-    }),
-  );
+  const suspend = (f: Fields): Content => [f.text("reason", "Reason"), f.button("Suspend", { tone: "danger" })];
+  return html`<div class="columns">
+    ${section(
+      "Suspension",
+      html`<p class="muted">A suspended service refuses every call until it is restored.</p>`,
+      status === "suspended" && actionButton(visit, "restore", "Restore", { tone: "primary" }),
+      // The VO and the provider each suspend for themselves, so it is offered even if the other has.
+      foldedForm(visit, "Suspend it", "suspend", suspend, { confirm: `Refuse every call to ${name}?` }),
+    )}
+    ${section(
+      "Removal",
+      html`<p class="muted">Its policies are removed with it. The records of its calls are kept.</p>`,
+      actionButton(visit, "remove", "Remove", { tone: "danger", confirm: `Remove ${name} and its policies?` }),
+    )}
+  </div>`;
 }
 
 export const SERVICE: Page = {
@@ -88,7 +94,7 @@ export const SERVICE: Page = {
     const byOperation = table(
       targets,
       {
-        "Busiest operations": ({ target }) => target,
+        Operation: ({ target }) => target,
         Permitted: ({ permitted }) => figure(permitted),
         Denied: ({ denied }) => figure(denied),
       },
@@ -105,9 +111,17 @@ export const SERVICE: Page = {
         section(
           "Use",
           callsChart(days),
-          targets.length > 0 && html`<div class="after">${byOperation}</div>`,
+          targets.length > 0 &&
+            html`<div class="after">
+              <h3>The busiest operations</h3>
+              ${byOperation}
+            </div>`,
           visit.membership.manager &&
-            html`<p class="after"><a href="${visit.link("audit", { kind: "call", target: service.name })}">See its calls in the audit trail</a></p>`,
+            html`<p class="after">
+              <a href="${visit.link("audit", { kind: "call", target: service.name })}"
+                >See its calls in the audit trail</a
+              >
+            </p>`,
         ),
         stopping(visit, service),
       ],
@@ -118,7 +132,11 @@ export const SERVICE: Page = {
       // The operation would register it again if someone has removed it.
       await visit.invoke("GetService", named(visit));
       const { wsdl } = await uploadedWsdl(visit, sent);
-      const settings = { endpoint: sent.optional("endpoint"), wsdl, samlMetadata: uploadedMetadata(sent, "samlMetadata") };
+      const settings = {
+        endpoint: sent.optional("endpoint"),
+        wsdl,
+        samlMetadata: uploadedMetadata(sent, "samlMetadata"),
+      };
       const report = await visit.invoke("RegisterService", { ...named(visit), ...settings, ...profileIn(sent) });
       return { report, notice: "Saved." };
     },

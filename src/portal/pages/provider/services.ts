@@ -24,7 +24,10 @@ export async function shownServices(visit: Visit, limit: number): Promise<ListPa
   const [search, asked, status] = ["search", "provider", "status"].map((name) => visit.query(name));
   const provider = shownProvider(visit);
   const filter = { search, provider, status: status as Status | undefined, limit, after: visit.query("after") };
-  return { ...(await visit.invoke("ListServices", { vo: visit.vo, ...filter })), isFiltered: !!(search ?? asked ?? status) };
+  return {
+    ...(await visit.invoke("ListServices", { vo: visit.vo, ...filter })),
+    isFiltered: !!(search ?? asked ?? status),
+  };
 }
 
 export function serviceFilters(visit: Visit, f: Fields): Content {
@@ -59,7 +62,9 @@ export const SERVICES: Page = {
     const { nodes, tellsDenial } = await policiesByNode(visit);
     const { items, next, isFiltered } = await shownServices(visit, 50);
     const isBase = !isOperative(visit.membership);
-    const advice = isBase ? "Register one, and then give it a policy." : "They are chosen in the base VO, under Operative VOs.";
+    const advice = isBase
+      ? "Register one, and then give it a policy."
+      : "They are chosen in the base VO, under Operative VOs.";
     const rows = table(
       items,
       {
@@ -69,13 +74,19 @@ export const SERVICES: Page = {
         ],
         ...(isBase && { Kind: kindOf }),
         Provider: ({ provider }) => provider ?? muted("the VO itself"),
-        Status: ({ name, status }) => html`<span class="tags">${statusBadge(status)}${tellsDenial && coverageBadge(nodes, name)}</span>`,
+        Status: ({ name, status }) =>
+          html`<span class="tags">${statusBadge(status)}${tellsDenial && coverageBadge(nodes, name)}</span>`,
       },
       isFiltered ? empty("No service matches.") : empty("There are no services yet.", advice),
     );
     const search = filters(visit, (f) => [
       serviceFilters(visit, f),
-      f.select("status", "Status", [["", "All"], ["active", "Active"], ["suspended", "Suspended"], ["expired", "Expired"]]),
+      f.select("status", "Status", [
+        ["", "All"],
+        ["active", "Active"],
+        ["suspended", "Suspended"],
+        ["expired", "Expired"],
+      ]),
     ]);
     const bans = visit.membership.providers.map(
       (provider) => html`<a class="button" href="${visit.link(`services/bans/${provider}`)}">Bans by ${provider}</a>`,
@@ -90,7 +101,9 @@ export const SERVICES: Page = {
             <a class="button" href="${visit.link("services/register/application")}">Register a web application</a>
             ${bans}
           </p>`,
-        html`<div class="card">${(isFiltered || items.length > 0 || visit.membership.providers.length > 1) && search}${rows}${pager(visit, next)}</div>`,
+        html`<div class="card">
+          ${(isFiltered || items.length > 0 || visit.membership.providers.length > 1) && search}${rows}${pager(visit, next)}
+        </div>`,
         isBase && (await allowList(visit)),
       ],
     };

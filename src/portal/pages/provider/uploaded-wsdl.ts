@@ -17,7 +17,9 @@ interface Parsed {
 
 async function parsed(visit: Visit, { name, bytes }: Upload, field: string): Promise<Parsed> {
   try {
-    const text = decodeText(bytes).replace(/\r\n?/g, "\n").replace(/^(\s+)(<\?xml)\s/, "$2 $1");
+    const text = decodeText(bytes)
+      .replace(/\r\n?/g, "\n")
+      .replace(/^(\s+)(<\?xml)\s/, "$2 $1");
     const root = await parseXmlInTurns(text, visit.installation.limits);
     // An encoding that it declares no longer holds. The line numbers stay.
     return { name, root, content: text.slice(0, root.start).replace(/[^\n]/g, "") + text.slice(root.start) };
@@ -51,7 +53,8 @@ export async function uploadedWsdl(
   const [[main], imports] = [sent.files("wsdl"), sent.files("imports")];
   if (!main && imports.length > 0) throw mistake("wsdl", "Choose the WSDL as well as what it imports.");
   if (!main) return {};
-  if (imports.length >= MAX_WSDL_DOCUMENTS) throw mistake("imports", `A WSDL has at most ${MAX_WSDL_DOCUMENTS} documents.`);
+  if (imports.length >= MAX_WSDL_DOCUMENTS)
+    throw mistake("imports", `A WSDL has at most ${MAX_WSDL_DOCUMENTS} documents.`);
   const first = await parsed(visit, main, "wsdl");
   const unused: Parsed[] = [];
   for (const upload of imports) unused.push(await parsed(visit, upload, "imports"));
