@@ -44,6 +44,7 @@ export interface A4C {
   readonly passwords: Passwords;
   readonly tokens: LocalTokens;
   readonly tokenCache: TokenCache;
+  readonly decrypter: Decrypter;
   readonly sessions: Sessions;
   readonly usedOnce: UsedOnce;
   readonly keys: KeyStore;
@@ -84,8 +85,7 @@ export async function openA4C({ database, box, site, limits, courier, directory 
     authenticator,
     passwords,
     tokens,
-    tokenCache,
-    sessions,
+    tokenCache, decrypter, sessions,
     usedOnce,
     keys,
     audit: new AuditWriter(db, auditKey),

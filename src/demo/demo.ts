@@ -120,7 +120,7 @@ Then suspend Bo, call again, and read the audit trail:
   npx guildhall members suspend bo@south.example ${data}
   npx guildhall audit list --kind call ${data}
 
-Or log in as the VO's manager, with the password ${password}
+Or open the portal at ${url} and sign in as ${MANAGER}, with the password ${password}
   npx guildhall login ${MANAGER} --server ${url}\n`);
 }
 

@@ -1,18 +1,22 @@
 // Guildhall as a SAML 2.0 service provider. Only the institutions in the operator's metadata count here.
 import { randomUUID } from "node:crypto";
+import { undecryptable } from "../a4c/decrypter.js";
 import type { Authenticated } from "../a4c/identity.js";
 import { entityFact } from "../a4c/metadata-store.js";
 import type { Session } from "../a4c/sessions.js";
 import { type TrustedIssuer, TrustStore, untrusted } from "../a4c/trust-store.js";
 import { GuildhallError, quote } from "../errors.js";
 import type { Installation } from "../manager/context.js";
+import type { Decision } from "../manager/decision.js";
 import { signIn, type SignedIn } from "../manager/sign-in.js";
-import type { Assertion } from "../saml/assertion.js";
+import { readNameId } from "../saml/assertion-parts.js";
+import { type Assertion, type NameId, SAML2 } from "../saml/assertion.js";
 import { BINDINGS, type BoundMessage, deliver, type Delivery } from "../saml/bindings.js";
 import { endOf, timeRefusal } from "../saml/conditions.js";
 import type { MetadataEntity } from "../saml/metadata.js";
 import {
   checkRequest,
+  type LogoutRequest,
   readLogoutRequest,
   REQUEST_LIFETIME_MS,
   writeAuthnRequest,
@@ -25,7 +29,7 @@ import type { Facts } from "../store/facts.js";
 import type { Clock } from "../wss/security-header.js";
 import { checkStrength } from "../wss/signature.js";
 import type { SigningKey } from "../x509/signing-key.js";
-import { attribute } from "../xml/tree.js";
+import { attribute, is } from "../xml/tree.js";
 import { printable } from "../xml/write.js";
 
 /** A sign-in that this browser has begun. */
@@ -152,6 +156,18 @@ export async function signOutAtHome(installation: Installation, { login }: Sessi
   });
 }
 
+/** Only for a request whose signature has been verified, so that no stranger can try changed ciphertexts. */
+async function subjectOf({ a4c }: Installation, { facts, now }: Decision, { subject }: LogoutRequest): Promise<NameId> {
+  if ("value" in subject) return subject;
+  try {
+    const { element } = await a4c.decrypter.decrypt(facts, subject, [INSTALLATION], now);
+    if (is(element, SAML2, "NameID")) return readNameId(element);
+  } catch (error) {
+    if (!(error instanceof GuildhallError)) throw error;
+  }
+  throw undecryptable();
+}
+
 /** An institution ends its user's sessions here. Returns the answer, if it has somewhere to take one. */
 export async function endSessions(
   installation: Installation,
@@ -178,8 +194,9 @@ export async function endSessions(
     const until = request.issueInstant + REQUEST_LIFETIME_MS + limits.clockSkewMs;
     await a4c.usedOnce.spend("logout request", [claimed, request.id], until, requestId);
     const key = await ownKey(installation, facts, now);
+    const subject = await subjectOf(installation, decision, request);
     await decider.change(decision, `logout ${claimed}`, async (transaction) =>
-      decision.note({ ended: await a4c.sessions.endFor(transaction, claimed, request.subject, request.sessions) }),
+      decision.note({ ended: await a4c.sessions.endFor(transaction, claimed, subject, request.sessions) }),
     );
     if (!entity.signOut) return undefined;
     const { binding, location, responseLocation: destination = location } = entity.signOut;

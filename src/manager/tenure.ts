@@ -23,7 +23,7 @@ async function endOfTerm(
   current?: Date,
 ): Promise<Date | undefined> {
   if (given && given.getTime() <= now)
-    throw new GuildhallError("request-invalid", "expires is in the past.", { field: "expires" });
+    throw new GuildhallError("request-invalid", "The membership's end is in the past.", { field: "expires" });
   const { membershipDays } = await db.findOneByOrFail(VOS, { id: vo.id });
   return (
     given ?? (membershipDays ? new Date(Math.max(now, current?.getTime() ?? 0) + membershipDays * DAY_MS) : undefined)
@@ -47,7 +47,7 @@ export async function renewMember(context: ChangeContext, identity: Identity, se
   if (!member.expires) throw new GuildhallError("conflict", "The membership has no end, so it needs no renewal.");
   const expires = await endOfTerm(context, settings.expires, member.expires);
   if (!expires)
-    throw new GuildhallError("request-invalid", "The VO has no membershipDays, so give expires.", { field: "expires" });
+    throw new GuildhallError("request-invalid", "The VO sets no length of membership, so say when it expires.", { field: "expires" });
   await putMembers(context, [{ ...settings, ...identityIn(member), expires }], () => "");
   return { ...member, expires };
 }

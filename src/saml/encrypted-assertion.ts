@@ -60,14 +60,14 @@ function writeKey(key: XmlElement): Markup {
   </EncryptedKey></KeyInfo>`;
 }
 
-/** Reads an EncryptedAssertion. Nothing here depends on a key, so its faults may be told apart. */
+/** Reads an EncryptedAssertion or an EncryptedID. Nothing here depends on a key, so its faults may be told apart. */
 export function readCiphertext(encrypted: XmlElement): Ciphertext {
   const data = required(encrypted, XENC, "EncryptedData");
   const { algorithm } = methodOf(data, [...GCM, ...CBC]);
   const keys = [optional(data, DS, "KeyInfo") ?? [], encrypted]
     .flat()
     .flatMap((holder) => childrenNamed(holder, XENC, "EncryptedKey"));
-  if (keys.length === 0) throw refuse(encrypted, "EncryptedAssertion lacks its EncryptedKey.");
+  if (keys.length === 0) throw refuse(encrypted, `${encrypted.local} lacks its EncryptedKey.`);
   return {
     isCbc: CBC.includes(algorithm),
     forms: keys

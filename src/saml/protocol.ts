@@ -7,6 +7,7 @@ import { attribute, childrenNamed, is, trimmedText, type XmlElement } from "../x
 import { type Content, type Markup, optionalAttribute, printable, xml } from "../xml/write.js";
 import { type NameId, PROTOCOL, SAML2 } from "./assertion.js";
 import { plainText, readNameId, requiredTime } from "./assertion-parts.js";
+import { type Ciphertext, readCiphertext } from "./encrypted-assertion.js";
 import { newId, writeNameId } from "./issue-assertion.js";
 
 /** A message in two halves. Its signature goes between them. */
@@ -111,10 +112,16 @@ export function readAuthnRequest(element: XmlElement): AuthnRequest {
   };
 }
 
-export function readLogoutRequest(element: XmlElement): ProtocolRequest & { subject: NameId; sessions: string[] } {
+export interface LogoutRequest extends ProtocolRequest {
+  readonly subject: NameId | Ciphertext;
+  readonly sessions: readonly string[];
+}
+
+export function readLogoutRequest(element: XmlElement): LogoutRequest {
+  const encrypted = optional(element, SAML2, "EncryptedID");
   return {
     ...readRequest(element, "LogoutRequest"),
-    subject: readNameId(required(element, SAML2, "NameID")),
+    subject: encrypted ? readCiphertext(encrypted) : readNameId(required(element, SAML2, "NameID")),
     sessions: childrenNamed(element, PROTOCOL, "SessionIndex").map(trimmedText),
   };
 }

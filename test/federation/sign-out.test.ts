@@ -4,6 +4,7 @@ import { envelope, refusal } from "../support/http.js";
 import { answerOf, copyOf, inflated, isSignedIn, passwordVisitor, portalToken, Visitor } from "../support/portal.js";
 import { type PortalVo, portalVo, signedIn } from "../support/portal-vo.js";
 import { PASSWORD } from "../support/server.js";
+import { encrypted, encryptionCertificate } from "../support/signed.js";
 import { impostor, inMinutes, north, south } from "../support/tokens.js";
 
 describe("the end of a session", () => {
@@ -121,6 +122,17 @@ describe("the end of a session", () => {
 
       await new Visitor(t.server).post("/saml/logout", posted(north().sign(logout(id))));
       expect(await state()).to.deep.equal([false, false, true]);
+    });
+
+    it("takes an encrypted NameID, but only in a request that is signed", async () => {
+      const id = await addPerson(t);
+      const visitor = await signedIn(id);
+      const name = `<saml:NameID>${id}</saml:NameID>`;
+      const hidden = encrypted(name, await encryptionCertificate(t.server.url), "cbc").replaceAll("EncryptedAssertion", "EncryptedID");
+      await tell(redirected(logout(id).replace(name, hidden)));
+      expect(await isSignedIn(visitor)).to.equal(true);
+      await tell(redirected(logout(id).replace(name, hidden), north()));
+      expect(await isSignedIn(visitor)).to.equal(false);
     });
 
     const IGNORED: [string, number, (id: string) => string][] = [
