@@ -1,11 +1,17 @@
 import { WST } from "../soap/namespaces.js";
-import { DS } from "../wss/algorithms.js";
+import { DS, RSA_SHA256, SHA256 } from "../wss/algorithms.js";
 import { certificateBody } from "../x509/certificate.js";
 import { type Markup, xml } from "../xml/write.js";
 import { MDUI, METADATA, PERSISTENT, PROTOCOL, TRANSIENT } from "./assertion.js";
 import { BINDINGS } from "./bindings.js";
 
 const TOKEN_PROFILE = "http://docs.oasis-open.org/wss/oasis-wss-saml-token-profile-1.1";
+
+/** Without this, Shibboleth signs with SHA-1, which we refuse. */
+const ALGORITHMS = xml`<md:Extensions xmlns:alg="urn:oasis:names:tc:SAML:metadata:algsupport">
+  <alg:DigestMethod Algorithm="${SHA256}"/>
+  <alg:SigningMethod Algorithm="${RSA_SHA256}"/>
+</md:Extensions>`;
 
 export interface PublishedEntity {
   readonly entityId: string;
@@ -51,6 +57,7 @@ export function writeMetadata(entity: PublishedEntity): string {
       ${keys}<md:${service} Binding="${BINDINGS.soap}" Location="${url}"/>
     </md:${role}>`;
   return xml`<md:EntityDescriptor xmlns:md="${METADATA}" xmlns:ds="${DS}" entityID="${entityId}">
+    ${ALGORITHMS}
     <md:IDPSSODescriptor protocolSupportEnumeration="${PROTOCOL}">
       ${name}${keys}${authority && [formats, inBrowser("SingleSignOnService", authority.sso)]}
       <md:SingleSignOnService Binding="${WST}" Location="${location}"/>
