@@ -12,6 +12,7 @@ import { withOwnEntitlements } from "../manager/holdings.js";
 import { denied } from "../manager/permissions.js";
 import { webAttributes } from "../manager/release.js";
 import type { Vo } from "../manager/vo.js";
+import { encryptAssertion } from "../saml/encrypt-assertion.js";
 import { type AssertionContent, issueAssertion, signedAfterIssuer } from "../saml/issue-assertion.js";
 import { readRequest, type Status, SUCCESS, writeResponse } from "../saml/protocol.js";
 import { askedFor, readDecisionQuery, subjectOfQuery, writeDecision } from "../saml/queries.js";
@@ -146,7 +147,7 @@ export async function answerQuery(
 
   const respond = async (
     { facts, now }: Decision,
-    { vo, service, query }: Asked,
+    { vo, service, query, encryptTo }: Asked,
     answer: Statements | Status,
   ): Promise<string> => {
     const key = (await a4c.keys.ring(facts, vo.id, "outbound")).signing(now);
@@ -155,7 +156,8 @@ export async function answerQuery(
     const period = { notBefore: now, notOnOrAfter: now + ANSWER_MS, bearer: false as const };
     const isEmpty = "codes" in answer || answer.attributes?.size === 0;
     const assertion = isEmpty ? undefined : issueAssertion({ ...content, ...period, ...answer }, key).markup;
-    const { head, tail } = writeResponse(heading, "codes" in answer ? answer : SUCCESS, assertion);
+    const sent = assertion && encryptTo ? await encryptAssertion(assertion, encryptTo) : assertion;
+    const { head, tail } = writeResponse(heading, "codes" in answer ? answer : SUCCESS, sent);
     return writeEnvelope(received().request.envelope.version, [], signedAfterIssuer(head, tail, key));
   };
 

@@ -25,6 +25,8 @@ export interface Requester {
   readonly service: Awaited<ReturnType<typeof relyingService>>;
   /** The query, from the bytes that were signed if it was. */
   readonly query: XmlElement;
+  /** Set if the sender may be someone else who got the query, so that only the service must be able to read the answer. */
+  readonly encryptTo: string | undefined;
 }
 
 const X509_SUBJECT = "urn:oasis:names:tc:SAML:1.1:nameid-format:X509SubjectName";
@@ -51,15 +53,18 @@ export async function requesterOf(
   const query = verified?.element ?? element;
   const request = readRequest(query, element.local);
   checkRequest(request, url, { now: decision.now, skewMs: limits.clockSkewMs });
+  // Shibboleth names no Destination in the attribute queries that it signs.
+  const isUnaddressed = !tlsKey && !request.destination && element.local === "AttributeQuery";
+  const encryptTo = isUnaddressed ? service.relyingParty.encryption : undefined;
   if (!tlsKey) {
     // Or whoever else it was sent to could ask us in its name.
-    if (!request.destination)
+    if (!request.destination && !encryptTo)
       throw new GuildhallError("audience-mismatch", `A signed query needs the Destination ${url}.`);
     const until = request.issueInstant + REQUEST_LIFETIME_MS + limits.clockSkewMs;
     await a4c.usedOnce.spend("query", [vo.id, issuer, request.id], until, possession.requestId);
   }
   decision.note({ enforcementPoint: { issuer: SERVICE_ISSUER, id: service.name } });
-  return { service, query };
+  return { service, query, encryptTo };
 }
 
 function spellingsOf({ value, format }: NameId): string[] {
