@@ -16,7 +16,8 @@ import {
 } from "../federation/guard.js";
 import type { Installation } from "../manager/context.js";
 import { Cookies } from "./cookies.js";
-import { html, pathOf } from "./html.js";
+import { pathOf } from "./html.js";
+import { pageAbroad } from "./layout.js";
 import { VISIT } from "./pages/consent.js";
 import { isSignedOut, localPath, secure, statusOf } from "./respond.js";
 
@@ -35,22 +36,6 @@ function header({ headers }: FastifyRequest, name: string): string | undefined {
   return typeof value === "string" ? value : undefined;
 }
 
-/** It is shown under the application's address, where none of the portal's styles are. */
-function page(reply: FastifyReply, status: number, title: string, message: string, decisionId?: string): FastifyReply {
-  const { text } = html`<!doctype html>
-    <html lang="en">
-      <meta charset="utf-8" /><meta name="viewport" content="width=device-width, initial-scale=1" /><title>
-        ${title}
-      </title>
-      <main>
-        <h1>${title}</h1>
-        <p>${message}</p>
-        ${decisionId && html`<p><small>Decision ${decisionId}</small></p>`}
-      </main>
-    </html>`;
-  return reply.code(status).type("text/html; charset=utf-8").send(text);
-}
-
 /** The web server knows three answers: go on, sign in, and no. Any other makes it fail the request. */
 function statusForServer(error: GuildhallError): number {
   if (isSignedOut(error) && error.code !== "condition-refused") return 401;
@@ -61,6 +46,21 @@ function statusForServer(error: GuildhallError): number {
 
 export function addGuardRoutes(app: FastifyInstance, installation: Installation): void {
   const { site, tickets } = installation;
+
+  function page(
+    reply: FastifyReply,
+    status: number,
+    title: string,
+    message: string,
+    decisionId?: string,
+  ): FastifyReply {
+    const policy = `default-src 'none'; style-src ${new URL(site.url).origin}; base-uri 'none'; frame-ancestors 'none'`;
+    void reply.header("content-security-policy", `${policy}; form-action 'none'`);
+    return reply
+      .code(status)
+      .type("text/html; charset=utf-8")
+      .send(pageAbroad(site.url, title, message, decisionId));
+  }
 
   function route(
     name: string,

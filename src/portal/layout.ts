@@ -94,6 +94,32 @@ export function layout(visit: Visit, view: View, flash: Flash | undefined): stri
   return base ? text.replace(/\b(href|action|src)="\//g, (_all, name: string) => html`${name}="${base}/`.text) : text;
 }
 
+/** For a refusal that is shown under an application's address, from where the portal is another site. */
+export function pageAbroad(portal: string, title: string, message: string, decisionId?: string): string {
+  return html`<!doctype html>
+    <html lang="en">
+      <head>
+        <meta charset="utf-8" />
+        <meta name="viewport" content="width=device-width, initial-scale=1" />
+        <title>${title} · Guildhall</title>
+        <link rel="stylesheet" href="${portal}${ASSETS.style.path}" />
+      </head>
+      <body>
+        <header><a class="brand" href="${portal}/">${MARK}Guildhall</a></header>
+        <div class="frame narrow">
+          <main>
+            <h1>${title}</h1>
+            <div class="notice bad" role="alert">
+              <p>${message}</p>
+              ${decisionId && html`<p class="muted">Decision ${decisionId}</p>`}
+            </div>
+            <p><a href="${portal}/">Go to your VOs</a></p>
+          </main>
+        </div>
+      </body>
+    </html>`.text;
+}
+
 /** Carries a SAML message to another site. With scripts it sends itself. */
 export function carrier({ url, fields = {} }: Delivery, label = "Continue", automatic = true): Html {
   const hidden = Object.entries(fields).map(
