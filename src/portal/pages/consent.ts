@@ -85,7 +85,7 @@ function refusal(visit: Visit, request: SignOn | GuardVisit, error: GuildhallErr
     leaves: true,
     body: html`${refusalNotice(error)}
       <div class="buttons">
-        <a class="button primary" href="/portal/${request.vo}">See your membership of ${request.vo}</a>
+        <a class="button primary" href="/portal/${request.vo}">See your membership</a>
         ${"consumer" in request && actionButton(visit, "decline", "Back to the application")}
       </div>`,
   };

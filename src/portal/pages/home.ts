@@ -38,7 +38,7 @@ export const HOME: Page = {
         own.length > 0
           ? [html`<h2 class="unseen">Memberships</h2>`, cards(own)]
           : !next && html`<div class="card">${empty("You are in no VO yet.", advice)}</div>`,
-        open.length > 0 && [html`<h2>Others that you can apply to</h2>`, cards(open)],
+        open.length > 0 && [html`<h2>VOs that you can apply to</h2>`, cards(open)],
         pager(visit, next),
       ],
     };

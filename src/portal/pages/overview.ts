@@ -1,5 +1,6 @@
 // A member's own page in a VO: their standing, and the next step if they have none.
 import { GOOD_STANDING } from "../../contracts/own-affairs.js";
+import { ownLogin } from "../../manager/sign-in.js";
 import { actionButton, foldedForm, form } from "../forms.js";
 import { type Content, html } from "../html.js";
 import { identityOfKey, keyOfIdentity } from "../identity-key.js";
@@ -25,9 +26,15 @@ async function joining(visit: Visit): Promise<Content> {
     notice("bad", html`<p>Your last application was rejected: ${application.answer}</p>`);
   if (!takesApplications) return [rejected, notice("plain", html`<p>${reason}</p>`)];
   const policy = await usagePolicyField(visit, vo, usagePolicy);
+  const { attributes } = await ownLogin(visit.installation, visit.browser);
   const fields = form(visit, "apply", (f) => [
-    f.text("name", "Your name", { autocomplete: "name" }),
-    f.text("email", "Your e-mail address", { type: "email", autocomplete: "email", hint: "The answer is sent there." }),
+    f.text("name", "Your name", { value: attributes.get("displayName")?.[0], autocomplete: "name" }),
+    f.text("email", "Your e-mail address", {
+      type: "email",
+      value: attributes.get("mail")?.[0],
+      autocomplete: "email",
+      hint: "The answer is sent there.",
+    }),
     f.text("message", "Why you want to join", { hint: "One or two sentences for the managers." }),
     policy(f),
     f.button("Apply"),

@@ -19,13 +19,13 @@ export const OWN_CALLS: Page = {
         ? empty("No call matches.")
         : empty(
             "You have made no call yet.",
-            "A call whose token was not accepted cannot be told to be yours, so it is not listed.",
+            "Calls appear here once your token is accepted, whether they are permitted or not.",
           );
     const rows = table(
       items,
       {
         Time: ({ time }) => when(time, "second"),
-        Operation: ({ target }) => target,
+        Operation: ({ target }) => html`<span class="whole">${target}</span>`,
         Outcome: (call) => outcomeBadge(call.outcome),
         Why: (call) => call.reason && html`${call.reason}<br />${muted(`${call.code}, decision ${call.id}`)}`,
       },

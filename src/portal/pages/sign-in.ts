@@ -58,7 +58,7 @@ async function institutions(visit: Visit): Promise<Content> {
     filters(visit, (f) => [
       f.hidden("next", visit.query("next")),
       f.hidden("again", visit.query("again")),
-      f.text("search", last ? "Or find another institution" : "Your institution", { type: "search" }),
+      f.text("search", last ? "Another institution" : "Your institution", { type: "search" }),
     ]),
     found.length === 0 && empty("No institution matches.", "Try fewer words, its name in English, or its domain."),
     found.length > 0 && (search || !isMany) && list,
@@ -151,9 +151,9 @@ const LINK: Page = {
   // A button, so that a program that only looks at links does not use this one up.
   show: (visit) => ({
     title: "Sign in as the operator",
-    lead: "This link works once.",
+    lead: html`This link works once. The command <code>guildhall portal</code> prints a new one.`,
     narrow: true,
-    body: html`<div class="card" data-code>
+    body: html`<div data-code>
       ${form(visit, "link", (f) => [f.text("code", "The whole link", { required: true }), f.button("Sign in")])}
     </div>`,
   }),

@@ -2,7 +2,7 @@ import { memberToken } from "../../manager/sign-in.js";
 import { WSSE } from "../../soap/namespaces.js";
 import { SOAP11 } from "../../soap/version.js";
 import { form } from "../forms.js";
-import { html } from "../html.js";
+import { type Html, html } from "../html.js";
 import { type Page, VO_PAGES } from "../page.js";
 import { code, notice, section, when } from "../parts.js";
 import { usableServices } from "./own-services.js";
@@ -15,6 +15,11 @@ function curl(url: string, token: string, operation: string): string {
   <soap:Body><${operation}/></soap:Body>
 </soap:Envelope>
 END`;
+}
+
+/** A token that wrapped would push the Body, which is the part to edit, out of sight. */
+function unwrapped(text: string, label: string): Html {
+  return html`<div class="unwrapped">${code(text, { copy: true, label })}</div>`;
 }
 
 export const TOKEN: Page = {
@@ -59,15 +64,15 @@ export const TOKEN: Page = {
                 Paste this into a shell, with your own request in the
                 Body.${service.operations?.length ? html` Its <a href="${service.url}?wsdl">WSDL</a> describes the requests.` : undefined}
               </p>`,
-              code(curl(service.url, markup.text, operation), { copy: true, label: "The curl command" }),
+              unwrapped(curl(service.url, markup.text, operation), "The curl command"),
             ),
           section(
             "The token alone",
             html`<p>
               A SOAP client sends it in <code>wsse:Security</code>. For the command, save it as <code>token.xml</code>.
             </p>`,
-            code(markup.text, { copy: true, label: "The token" }),
-            code(command, { copy: true, label: "The guildhall command" }),
+            unwrapped(markup.text, "The token"),
+            unwrapped(command, "The guildhall command"),
           ),
         ],
       };

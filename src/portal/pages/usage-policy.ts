@@ -11,10 +11,10 @@ export async function usagePolicyField(
   if (version === undefined) return () => undefined;
   const { text } = await visit.invoke("GetUsagePolicy", { vo, version });
   return (fields) => [
-    html`<div class="snippet">
+    html`<div class="terms">
       <pre class="prose" tabindex="0" role="group" aria-label="The usage policy">${text}</pre>
     </div>`,
-    fields.check("usagePolicy", `I accept this usage policy (version ${version})`, {
+    fields.check("usagePolicy", `I accept this usage policy (version\u00a0${version})`, {
       value: String(version),
       required: true,
     }),
