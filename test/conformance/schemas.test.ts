@@ -4,19 +4,9 @@ import { expect } from "chai";
 import { filesIn } from "../support/cleanup.js";
 import { envelope, SEARCH, send, SOAP12 } from "../support/http.js";
 import { dataPath, run, withData, withPeers } from "../support/outside.js";
+import { catalogEnv, expectValid } from "../support/schemas.js";
 import { attributes } from "../support/tokens.js";
 import { makeVo, policy, type TestVo } from "../support/vo.js";
-
-const env = { ...process.env, XML_CATALOG_FILES: dataPath("schemas", "catalog.xml") };
-
-async function expectValid(document: string, schema: string) {
-  const { stderr } = await run(
-    "xmllint",
-    ["--nonet", "--noout", "--schema", dataPath("schemas", schema), filesIn({ document })("document")],
-    { env },
-  );
-  expect(stderr).to.match(/document validates\n$/);
-}
 
 withData("the standards' schemas", "schemas", () =>
   withPeers("in xmllint", ["xmllint"], () => {
@@ -53,7 +43,7 @@ withData("the standards' schemas", "schemas", () =>
       const { stderr } = await run(
         "xmllint",
         ["--nonet", "--noout", "--schema", file("both.xsd"), ...examples, file("bad.xml")],
-        { env },
+        { env: catalogEnv },
       );
       expect(stderr.match(/ validates$/gm)).to.have.length(examples.length);
       expect(stderr).to.include("bad.xml fails to validate");
