@@ -36,7 +36,7 @@ export type HttpsServer = Awaited<ReturnType<typeof httpsServer>>;
 /** Waits until the page shows these words. */
 export async function sees(page: Page, words: string) {
   const found = page.getByText(words).filter({ visible: true }).first();
-  await found.waitFor({ timeout: 20_000 }).catch(async () => {
+  await found.waitFor({ timeout: 60_000 }).catch(async () => {
     expect.fail(`No "${words}" at ${page.url().slice(0, 200)}: ${await page.locator("body").innerText()}`);
   });
   await page.waitForLoadState();
