@@ -47,7 +47,9 @@ export async function renewMember(context: ChangeContext, identity: Identity, se
   if (!member.expires) throw new GuildhallError("conflict", "The membership has no end, so it needs no renewal.");
   const expires = await endOfTerm(context, settings.expires, member.expires);
   if (!expires)
-    throw new GuildhallError("request-invalid", "The VO sets no length of membership, so say when it expires.", { field: "expires" });
+    throw new GuildhallError("request-invalid", "The VO sets no length of membership, so say when it expires.", {
+      field: "expires",
+    });
   await putMembers(context, [{ ...settings, ...identityIn(member), expires }], () => "");
   return { ...member, expires };
 }

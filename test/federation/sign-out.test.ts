@@ -128,7 +128,10 @@ describe("the end of a session", () => {
       const id = await addPerson(t);
       const visitor = await signedIn(id);
       const name = `<saml:NameID>${id}</saml:NameID>`;
-      const hidden = encrypted(name, await encryptionCertificate(t.server.url), "cbc").replaceAll("EncryptedAssertion", "EncryptedID");
+      const hidden = encrypted(name, await encryptionCertificate(t.server.url), "cbc").replaceAll(
+        "EncryptedAssertion",
+        "EncryptedID",
+      );
       await tell(redirected(logout(id).replace(name, hidden)));
       expect(await isSignedIn(visitor)).to.equal(true);
       await tell(redirected(logout(id).replace(name, hidden), north()));

@@ -38,16 +38,37 @@ withPeers("signing in through SimpleSAMLphp", [CHROMIUM, "curl", ...SIMPLESAMLPH
   beforeEach(async () => void (page = await openWindow()));
   afterEach(() => page.context().close());
 
-  async function approve(id: string) {
-    const { reference } = (await server.operator.invoke("ListApplications", { vo })).items.find(
-      (each) => each.id === id,
-    )!;
-    await server.operator.invoke("ApproveApplication", { vo, reference, roles: ["researcher"] });
+  /** In a window of its own, as a manager of the VO. */
+  async function manage(path: string, act: (window: Page) => Promise<void>) {
+    const { username } = await server.account();
+    await server.operator.invoke("AddMember", { vo, id: username, issuer: "local", manager: true });
+    const window = await openWindow();
+    await window.goto(`${server.url}/portal/${vo}`);
+    await window.getByText("Sign in with a Guildhall account").click();
+    await window.getByLabel("User name").fill(username);
+    await window.getByLabel("Password").fill(PASSWORD);
+    await press(window, "Sign in");
+    await window.getByLabel("I accept this usage policy").check();
+    await press(window, "Accept");
+    await sees(window, "You have accepted");
+    await window.goto(`${server.url}/portal/${vo}/${path}`);
+    await act(window);
+    await window.getByRole("status").waitFor();
+    await window.context().close();
   }
 
-  async function suspend(id: string) {
-    await server.operator.invoke("SuspendMember", { vo, id, reason: "Under inquiry" });
-  }
+  const approve = (id: string) =>
+    manage("applications", async (window) => {
+      await follow(window, `Review ${id}`);
+      await window.getByLabel("researcher").check();
+      await press(window, "Approve");
+    });
+
+  const suspend = (id: string) =>
+    manage(`members/member?id=${id}`, async (window) => {
+      await window.locator("summary", { hasText: "Suspend" }).click();
+      await press(window, "Suspend");
+    });
 
   async function signIn(user: string, at = campus) {
     await page.goto(server.url);

@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import { expect } from "chai";
 import { GuildhallClient } from "../../src/client/index.js";
-import { tempFolder } from "../support/cleanup.js";
+import { filesIn, tempFolder } from "../support/cleanup.js";
 import { eventually, guildhall } from "../support/command.js";
 import { envelope, refusal, send } from "../support/http.js";
 import { serverProcess, shutDatabase } from "../support/process.js";
@@ -100,12 +100,18 @@ describe("the log", () => {
   });
 
   it("has a library's warning as JSON, and no password when a start fails", async () => {
-    // pg warns of this mode, and the tests' PostgreSQL has no TLS.
+    // The tests' PostgreSQL has no TLS.
     const url = `${await newDatabase()}?sslmode=require`;
-    const { status, stderr } = await guildhall(["serve", "--data", tempFolder(), "--port", "0", "--database-url", url]);
-    const lines = stderr.trimEnd().split("\n");
-    expect([status, lines.pop()?.includes("Cannot connect to PostgreSQL")]).to.deep.equal([2, true]);
-    expect(lines.map((line) => JSON.parse(line).msg).join()).to.include("sslmode");
+    const library = filesIn({ "library.cjs": 'process.once("beforeExit", () => process.emitWarning("Too old"));' });
+    const { status, stderr } = await guildhall(
+      ["serve", "--data", tempFolder(), "--port", "0", "--database-url", url],
+      {
+        env: { NODE_OPTIONS: `--require ${library("library.cjs")}` },
+      },
+    );
+    const [refusal, warning] = stderr.trimEnd().split("\n");
+    expect([status, refusal.includes("Cannot connect to PostgreSQL")]).to.deep.equal([2, true]);
+    expect(JSON.parse(warning).msg).to.equal("Too old");
     expect(stderr).not.to.include(new URL(url).password);
   });
 });
