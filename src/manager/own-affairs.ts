@@ -41,7 +41,7 @@ async function membershipIn(context: ReadContext, vo: Vo): Promise<Membership> {
   const event = latest?.history.findLast((each) => each.event !== "noted");
   const policy = vo.terms.usagePolicy?.version;
   const isUnaccepted = lack?.code === "usage-policy-unaccepted" || acting?.acceptedVersion !== policy;
-  const isStranger = lack?.code === "not-a-member" && !caller.operator;
+  const isStranger = !caller.operator && (vo.base ? !acting && !row : lack?.code === "not-a-member");
   return {
     vo: vo.name,
     description: (isStranger && !applications ? undefined : description) ?? undefined,

@@ -39,7 +39,7 @@ export const ASSERTION_TYPES: Readonly<Record<string, AssertionType>> = {
 };
 
 /** Every call walks its policies, on a node that other VOs share. */
-const MAX_POLICY_LENGTH = 65_536;
+export const MAX_POLICY_LENGTH = 65_536;
 const MAX_PATTERNS = 32;
 const MAX_QUOTAS = 16;
 

@@ -159,6 +159,8 @@ export interface FormOptions {
   readonly confirm?: string;
   /** The page that has the action, if not this one. */
   readonly at?: string;
+  /** What the form would overwrite. It is refused if that has changed since it was shown. */
+  readonly edits?: object;
 }
 
 export function failureOf({ failure }: Visit, action: string, key = ""): Failure | undefined {
@@ -175,7 +177,10 @@ export function form(
   const failure = failureOf(visit, action, key);
   const prefix = key === undefined ? action : `${action}-${hash("sha256", key).slice(0, 8)}`;
   const fields = new Fields(prefix, failure?.form.fields, failure?.error);
-  const content = build(fields);
+  const shown = options.edits && hash("sha256", JSON.stringify([action, key, options.edits]), "base64url");
+  if (shown) visit.edited.add(shown);
+  // A form that comes back keeps its old digest, as it keeps its old values.
+  const content = [fields.hidden("shown", shown && (failure?.form.exact("shown") ?? shown)), build(fields)];
   return html`<form
     method="post"
     action="${at}"

@@ -12,7 +12,7 @@ export const isOperative = ({ vo }: Membership): boolean => vo.includes("~");
 function voLinks(visit: Visit, membership: Membership): LinkGroup[] {
   const { manager, providers, standing, member } = membership;
   const isBase = !isOperative(membership);
-  const mayCall = standing === GOOD_STANDING;
+  const mayCall = standing === GOOD_STANDING && (!!member || !visit.caller?.operator);
   const group = (title: string, pages: Record<string, string | false>): LinkGroup => ({
     title,
     links: Object.entries(pages).flatMap(([label, page]) =>

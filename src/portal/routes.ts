@@ -29,9 +29,21 @@ async function identify(visit: Visit, isLeaving: boolean): Promise<void> {
   }
 }
 
+/** An old page would give back what someone has taken away since. */
+async function requireUnchanged(page: Page, visit: Visit, form: Submission): Promise<void> {
+  await page.show(visit);
+  if (!visit.edited.has(form.exact("shown")))
+    throw new GuildhallError(
+      "conflict",
+      "Someone has changed this since you opened the page. Open it again, and repeat your change.",
+    );
+}
+
 async function submitted(page: Page, visit: Visit, request: FastifyRequest): Promise<Outcome> {
   const { actions = {}, receive } = page;
-  const limit = visit.caller ? MAX_FORM_BYTES : 2 * visit.installation.limits.headerBytes;
+  const { caller, inVo } = visit;
+  const mayUpload = caller?.operator || inVo?.manager || !!inVo?.providers.length;
+  const limit = mayUpload ? MAX_FORM_BYTES : 2 * visit.installation.limits.headerBytes;
   const form = await Submission.read(request.raw, limit);
   if (receive && !form.flag("do")) return receive(visit, form);
   if (visit.isSent || !visit.isOwnForm(form))
@@ -40,6 +52,7 @@ async function submitted(page: Page, visit: Visit, request: FastifyRequest): Pro
   const action = Object.hasOwn(actions, name) ? actions[name] : undefined;
   if (!action) throw new GuildhallError("operation-unknown", "This page has no such form.");
   try {
+    if (form.flag("shown")) await requireUnchanged(page, visit, form);
     return await action(visit, form);
   } catch (error) {
     if (!(error instanceof GuildhallError)) throw error;

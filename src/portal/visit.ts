@@ -50,6 +50,8 @@ export class Visit implements Arrival {
   inVo: Membership | undefined;
   /** The form that has just been refused. */
   failure: Failure | undefined;
+  /** The digests of what the forms on this page edit. */
+  readonly edited = new Set<string>();
   private nonce: string | undefined;
 
   constructor(
@@ -92,12 +94,12 @@ export class Visit implements Arrival {
     return this.search ? `${this.path}?${this.search}` : this.path;
   }
 
-  /** What a form must send back. It is tied to the session or, before there is one, to the browser. */
+  /** What a form must send back. It is tied to the session and its identity or, before there is one, to the browser. */
   get formToken(): string {
     const { cookies } = this;
     if (!this.nonce && !(this.nonce = cookies.get("session") ?? cookies.get("browser")))
       cookies.set("browser", (this.nonce = randomBytes(24).toString("base64url")));
-    return this.installation.box.pseudonym("form", this.nonce);
+    return this.installation.box.pseudonym("form", this.nonce, cookies.get("identity") ?? "");
   }
 
   isOwnForm(form: Submission): boolean {
@@ -145,10 +147,10 @@ export class Visit implements Arrival {
   }
 
   /** For lists that are short by nature, such as roles. It stops after some thousands. */
-  async all<N extends ListName>(operation: N, input: Input<N>): Promise<ItemOf<N>[]> {
+  async all<N extends ListName>(operation: N, input: Input<N>, most = MAX_ITEMS): Promise<ItemOf<N>[]> {
     const items: ItemOf<N>[] = [];
     let after: string | undefined;
-    for (let asked = 0; asked < MAX_ITEMS; asked += 500) {
+    for (let asked = 0; asked < most; asked += 500) {
       const page = (await this.invoke(operation, { ...input, limit: 500, after })) as Page<ItemOf<N>>;
       items.push(...page.items);
       if (!(after = page.next)) break;

@@ -1,6 +1,7 @@
 // A member's own page in a VO: their standing, and the next step if they have none.
 import { GOOD_STANDING } from "../../contracts/own-affairs.js";
 import { ownLogin } from "../../manager/sign-in.js";
+import { baseNameOf } from "../../manager/vo.js";
 import { actionButton, foldedForm, form } from "../forms.js";
 import { type Content, html } from "../html.js";
 import { identityOfKey, keyOfIdentity } from "../identity-key.js";
@@ -44,6 +45,11 @@ async function joining(visit: Visit): Promise<Content> {
 
 async function acceptance(visit: Visit): Promise<Content> {
   const { vo, usagePolicy, standing } = visit.membership;
+  if (standing === "usage-policy-unaccepted" && isOperative(visit.membership))
+    return notice(
+      "warn",
+      html`<p>First accept the usage policy of <a href="/portal/${baseNameOf(vo)}">${baseNameOf(vo)}</a>.</p>`,
+    );
   if (usagePolicy === undefined || ![GOOD_STANDING, "usage-policy-unaccepted"].includes(standing)) return undefined;
   const policy = await usagePolicyField(visit, vo, usagePolicy);
   return section(
@@ -54,7 +60,7 @@ async function acceptance(visit: Visit): Promise<Content> {
 
 function renewal(visit: Visit): Content {
   const { member, application, standing } = visit.membership;
-  if (!member?.expires || standing === "member-suspended") return undefined;
+  if (!member?.expires || standing === "member-suspended" || isOperative(visit.membership)) return undefined;
   if (application?.status === "pending") return html`<p>${badge("renewal pending", "warn")}</p>`;
   return [
     application?.status === "rejected" && html`<p>Your last request was rejected: ${application.answer}</p>`,

@@ -34,6 +34,8 @@ export interface Kind<S extends Spec> {
   /** For the empty list. */
   readonly advice: string;
   readonly nameHint?: string;
+  /** The name as the operation would store it. */
+  normal?(name: string): string;
   readonly remove: "RemoveRole" | "RemoveGroup" | "RemoveEntitlement" | "RemoveExclusion";
   list(visit: Visit, input: Paging & { vo: string }): Promise<ListPage<S>>;
   all(visit: Visit): Promise<S[]>;
@@ -67,7 +69,7 @@ export function definitionPage<S extends Spec>(kind: Kind<S>): Page {
           title: `Change the ${noun} ${chosen.name}`,
           back: [`${heading}s`, visit.varied({ change: undefined })],
           body: html`<div class="card">
-            ${form(visit, "change", (f) => [fields(f), f.button("Save")], { key: chosen.name })}
+            ${form(visit, "change", (f) => [fields(f), f.button("Save")], { key: chosen.name, edits: chosen })}
           </div>`,
         };
       const columns = {
@@ -96,7 +98,7 @@ export function definitionPage<S extends Spec>(kind: Kind<S>): Page {
       async define(visit, sent) {
         const name = sent.text("name");
         // The operation would replace it, with all that this form leaves empty.
-        if ((await kind.all(visit)).some((spec) => spec.name === name))
+        if ((await kind.all(visit)).some((spec) => spec.name === (kind.normal?.(name) ?? name)))
           throw mistake("name", `The ${noun} ${name} exists already. Change it in the list.`);
         return {
           report: await kind.define(visit, sent, { vo: visit.vo, name }),

@@ -46,10 +46,16 @@ function standing(visit: Visit, member: Member): Content {
     f.date("expires", "Renew until", { hint: "Leave it empty to add the VO's term. The member is told." }),
     f.button("Renew"),
   ]);
-  const end = foldedForm(visit, "Change the end", "expiry", (f) => [
-    f.date("expires", "Member until", { value: expires, hint: `${AT_MIDNIGHT} Leave it empty for no end.` }),
-    f.button("Save"),
-  ]);
+  const end = foldedForm(
+    visit,
+    "Change the end",
+    "expiry",
+    (f) => [
+      f.date("expires", "Member until", { value: expires, hint: `${AT_MIDNIGHT} Leave it empty for no end.` }),
+      f.button("Save"),
+    ],
+    { edits: { expires } },
+  );
   return section(
     "Standing",
     facts,
@@ -153,10 +159,13 @@ export const MEMBER: Page = {
       const changes = changedRights(sent, await visit.invoke("GetMember", personIn(visit)));
       return { report: await visit.invoke("UpdateMember", { ...personIn(visit), ...changes }), notice: "Saved." };
     },
-    expiry: async (visit, sent) => ({
-      report: await visit.invoke("UpdateMember", { ...personIn(visit), expires: sent.time("expires") ?? null }),
-      notice: "Saved.",
-    }),
+    async expiry(visit, sent) {
+      const { expires: before } = await visit.invoke("GetMember", personIn(visit));
+      // The field shows only the day.
+      const expires =
+        before?.toISOString().slice(0, 10) === sent.text("expires") ? before : (sent.time("expires") ?? null);
+      return { report: await visit.invoke("UpdateMember", { ...personIn(visit), expires }), notice: "Saved." };
+    },
     suspend: async (visit, sent) => ({
       report: await visit.invoke("SuspendMember", { ...personIn(visit), reason: sent.optional("reason") }),
       notice: "The member is suspended.",

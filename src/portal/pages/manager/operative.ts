@@ -86,11 +86,16 @@ async function changes(
     (each) => !included.includes(each),
   );
   const add = form(visit, "add", (f) => [contentFields(f, services), f.button("Add")]);
-  const extend = form(visit, "extend", (f) => [
-    f.date("ends", "Ends", { required: true, withTime: true, value: ends, hint: "In UTC." }),
-    f.text("description", "Description", { value: description }),
-    f.button("Save", { tone: "plain" }),
-  ]);
+  const extend = form(
+    visit,
+    "extend",
+    (f) => [
+      f.date("ends", "Ends", { required: true, withTime: true, value: ends, hint: "In UTC." }),
+      f.text("description", "Description", { value: description }),
+      f.button("Save", { tone: "plain" }),
+    ],
+    { edits: { ends, description } },
+  );
   const end = form(visit, "end", (f) => [
     f.check("sure", `End ${name} for good. Its calls stop, and its records are kept.`, { required: true }),
     f.button("End it", { tone: "danger" }),

@@ -1,5 +1,6 @@
 import type { ExclusionSpec, GroupSpec } from "../../../contracts/grants.js";
 import type { EntitlementSpec, RoleSpec } from "../../../contracts/types.js";
+import { groupName } from "../../../policy/assertions/who.js";
 import type { Choice } from "../../forms.js";
 import { type Content, html } from "../../html.js";
 import { identityOfKey, keyOfIdentity } from "../../identity-key.js";
@@ -66,9 +67,10 @@ const GROUPS = definitionPage<GroupSpec>({
   lead: "A group gathers members. Its own managers may let people in and out.",
   advice: "Members can be in a group without one. Define it to describe it, or to name its managers.",
   nameHint: "A path, such as physics/optics. Whoever is in it is in physics too.",
+  normal: groupName,
   remove: "RemoveGroup",
   list: (visit, input) => visit.invoke("ListGroups", input),
-  all: (visit) => visit.all("ListGroups", { vo: visit.vo }),
+  all: (visit) => visit.all("ListGroups", { vo: visit.vo }, Infinity),
   columns: () => ({ Managers: ({ managers }) => tags(managers?.map(({ id }) => id)) }),
   fields(_visit, _all, group) {
     const managers = (group?.managers ?? []).map(

@@ -61,11 +61,16 @@ export const SETTINGS: Page = {
   path: `${VO_PAGES}/settings`,
   async show(visit) {
     const rules = await visit.invoke("GetMembershipRules", { vo: visit.vo });
-    const fields = form(visit, "rules", (f) => [
-      f.check("applications", "People may apply to join", { checked: rules.applications }),
-      RULES.map((name) => f.text(name, DAYS[name][0], { type: "number", value: rules[name], hint: DAYS[name][1] })),
-      f.button("Save"),
-    ]);
+    const fields = form(
+      visit,
+      "rules",
+      (f) => [
+        f.check("applications", "People may apply to join", { checked: rules.applications }),
+        RULES.map((name) => f.text(name, DAYS[name][0], { type: "number", value: rules[name], hint: DAYS[name][1] })),
+        f.button("Save"),
+      ],
+      { edits: rules },
+    );
     return {
       title: "Settings",
       lead: "How people join this VO, how long they stay, and what they agree to.",

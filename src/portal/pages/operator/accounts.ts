@@ -96,16 +96,21 @@ const ACCOUNT: Page = {
   async show(visit) {
     const account = await askedAccount(visit);
     const { username, identities, disabled, fromDirectory } = account;
-    const change = form(visit, "change", (f) => [
-      f.area("identities", "Identities", {
-        rows: 2,
-        required: true,
-        value: identities.join("\n"),
-        hint: "The ids by which VOs know it, one a line.",
-      }),
-      profileFields(f, account),
-      f.button("Save"),
-    ]);
+    const change = form(
+      visit,
+      "change",
+      (f) => [
+        f.area("identities", "Identities", {
+          rows: 2,
+          required: true,
+          value: identities.join("\n"),
+          hint: "The ids by which VOs know it, one a line.",
+        }),
+        profileFields(f, account),
+        f.button("Save"),
+      ],
+      { edits: account },
+    );
     const password = form(visit, "password", (f) => [passwordFields(f), f.button("Set the password")]);
     const toggle = disabled
       ? actionButton(visit, "enable", "Enable")

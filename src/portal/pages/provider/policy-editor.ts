@@ -1,4 +1,5 @@
 import { atField } from "../../../errors.js";
+import { MAX_POLICY_LENGTH } from "../../../policy/compile.js";
 import { isStore, parseNode, providerOf, serviceOf } from "../../../policy/node.js";
 import { parseXml } from "../../../xml/parse.js";
 import { failureOf, form } from "../../forms.js";
@@ -135,6 +136,8 @@ export const POLICY_EDITOR: Page = {
     async edit(visit, sent) {
       const draft = draftIn(sent);
       const { document } = draft;
+      if (document.length > MAX_POLICY_LENGTH)
+        throw mistake("document", `A policy has at most ${MAX_POLICY_LENGTH} characters.`);
       const { line } = atField("document", () => parseXml(document));
       const choice = sent.exact("choice");
       if (choice === "indent") return editor(visit, { ...draft, document: indented(document) });

@@ -34,13 +34,19 @@ function details(visit: Visit, service: Service): Content {
       Expires: when(service.expires),
     }),
     isBase &&
-      foldedForm(visit, "Change", "change", (f) => [
-        f.text("endpoint", "Endpoint", { type: "url", required: true, value: service.endpoint }),
-        !application && wsdlFields(f, "Only to replace the one that it has."),
-        entityId && f.file("samlMetadata", "Its SAML metadata", { hint: "Only to replace what it has." }),
-        profileFields(f, service),
-        f.button("Save"),
-      ]),
+      foldedForm(
+        visit,
+        "Change",
+        "change",
+        (f) => [
+          f.text("endpoint", "Endpoint", { type: "url", required: true, value: service.endpoint }),
+          !application && wsdlFields(f, "Only to replace the one that it has."),
+          entityId && f.file("samlMetadata", "Its SAML metadata", { hint: "Only to replace what it has." }),
+          profileFields(f, service),
+          f.button("Save"),
+        ],
+        { edits: service },
+      ),
   );
 }
 
