@@ -53,6 +53,8 @@ export async function drive(target: Program, load: Load, concurrency: number, se
   ]);
   const [, json, sample] = /^RESULT (\{.*?\}) (.*)/ms.exec(stdout) ?? [];
   const { calls, seconds: took, medianMs, p99Ms, wrong } = JSON.parse(json ?? "{}");
+  // A cold process on a busy machine may give its first answer after a short run is over.
+  if (wrong === 0 && calls === 0 && !load.once && seconds < 16) return drive(target, load, concurrency, seconds * 2);
   if (wrong !== 0 || !calls)
     throw new Error(`${wrong} wrong answers of ${calls} from ${target.url}: ${sample ?? stdout}`);
   const [cpuMicros, databaseMicros] = used().map((now, at) => ((now - before[at]) * 1e6) / calls);
