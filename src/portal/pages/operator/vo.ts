@@ -6,9 +6,10 @@ import { found } from "../../found.js";
 import { type Content, html, pathOf } from "../../html.js";
 import { identityOfKey, keyOfIdentity } from "../../identity-key.js";
 import type { Page } from "../../page.js";
-import { empty, muted, pager, section, statusBadge, table, tags } from "../../parts.js";
+import { empty, muted, pager, section, statusBadge, table } from "../../parts.js";
 import { mistake, type Submission } from "../../submission.js";
 import type { Visit } from "../../visit.js";
+import { ENDPOINT_COLUMNS } from "../provider/services.js";
 
 type Rights = Partial<Pick<Member, "manager" | "providers">>;
 
@@ -89,9 +90,7 @@ async function endpoints(visit: Visit): Promise<Content> {
     table(
       items,
       {
-        "At or under": ({ url }) => url,
-        For: ({ provider }) => provider ?? muted("the VO itself"),
-        "Private networks": ({ networks }) => tags(networks),
+        ...ENDPOINT_COLUMNS,
         "(Remove)": ({ url, provider = "" }) =>
           actionButton(visit, "disallow", "Remove", {
             key: `${provider} ${url}`,

@@ -1,5 +1,5 @@
 import type { Page as ListPage } from "../../../contracts/operation.js";
-import type { Service, Status } from "../../../contracts/types.js";
+import type { AllowedEndpoint, Service, Status } from "../../../contracts/types.js";
 import { type Fields, filters } from "../../forms.js";
 import { type Content, html } from "../../html.js";
 import { isOperative } from "../../navigation.js";
@@ -38,6 +38,12 @@ export function serviceFilters(visit: Visit, f: Fields): Content {
   ];
 }
 
+export const ENDPOINT_COLUMNS: Readonly<Record<string, (endpoint: AllowedEndpoint) => Content>> = {
+  "At or under": ({ url }) => url,
+  For: ({ provider }) => provider ?? muted("the VO itself"),
+  "Private networks": ({ networks }) => tags(networks),
+};
+
 export async function allowList(visit: Visit): Promise<Content> {
   const after = visit.query("endpointsAfter");
   const { items, next } = await visit.invoke("ListAllowedEndpoints", { vo: visit.vo, limit: 50, after });
@@ -45,11 +51,7 @@ export async function allowList(visit: Visit): Promise<Content> {
     "Allowed endpoints",
     table(
       items,
-      {
-        "At or under": ({ url }) => url,
-        For: ({ provider }) => provider ?? muted("the VO itself"),
-        "Private networks": ({ networks }) => tags(networks),
-      },
+      ENDPOINT_COLUMNS,
       empty("No endpoint is allowed yet.", "Ask the operator to allow the address where your service listens."),
     ),
     pager(visit, next, "endpointsAfter"),
