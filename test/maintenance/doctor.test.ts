@@ -72,7 +72,7 @@ describe("the doctor", () => {
     await query(databaseUrl, `ALTER DATABASE "${databaseUrl.split("/").at(-1)}" SET synchronous_commit = off`);
     expect(await doctor({ databaseUrl, workers: "64" }))
       .to.include("failure database: synchronous_commit is off")
-      .and.include("may open 1170 connections")
+      .and.include("may open 1235 connections")
       .and.include("No server has used it");
     const rename = (from: string, to: string) =>
       server.sql("UPDATE migrations SET name = replace(name, $1, $2)", [from, to]);
