@@ -38,7 +38,7 @@ const withoutLayout = new WeakMap<TemplateStringsArray, string[]>();
 export function xml(parts: TemplateStringsArray, ...values: Content[]): Markup {
   let literals = withoutLayout.get(parts);
   if (!literals) {
-    literals = parts.map((part) => part.replace(/\n\s*(?=[A-Za-z][\w:]*=)/g, " ").replace(/\n\s*/g, ""));
+    literals = parts.map((part) => part.replace(/\n\s*(?=[A-Za-z_][\w:.-]*=)/g, " ").replace(/\n\s*/g, ""));
     withoutLayout.set(parts, literals);
   }
   return new Markup(literals.reduce((text, literal, index) => text + literal + render(values[index]), ""));

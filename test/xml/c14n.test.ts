@@ -79,6 +79,13 @@ describe("writing XML", () => {
     );
   });
 
+  it("keeps attributes apart where a template's line breaks", () => {
+    const written = xml`<t a="1"
+      font-size="2"
+      p:b.c="3"/>`;
+    expect(written.text).to.equal('<t a="1" font-size="2" p:b.c="3"/>');
+  });
+
   it("refuses what XML cannot carry", () => refusal(() => xml`<t>${"\0"}</t>`, "request-invalid"));
 
   it("cuts out an element with the namespaces that it relies on", () => {
