@@ -112,12 +112,24 @@ describe("backup and restore", () => {
   it("touches nothing if the file is damaged anywhere, or the key is another", async () => {
     const whole = fs.readFileSync(file);
     const plain = gunzipSync(whole);
-    const flipped = (at: number) => whole.map((byte, index) => (index === at ? byte ^ 1 : byte));
+    const unpacksAlike = (bytes: Buffer) => {
+      try {
+        return gunzipSync(bytes).equals(plain);
+      } catch {
+        return false;
+      }
+    };
+    // One bit may only point gzip at another copy of the same text, which is no damage.
+    const flipped = (at: number) =>
+      [1, 16, 255]
+        .map((mask) => Buffer.from(whole.map((byte, index) => (index === at ? byte ^ mask : byte))))
+        .filter((bytes) => !unpacksAlike(bytes))
+        .slice(0, 1);
     const places = Array.from({ length: 12 }, (_, index) => 40 + Math.floor((index * (whole.length - 41)) / 11));
     const damaged = [
       Buffer.alloc(0),
       Buffer.from("-- PostgreSQL database dump"),
-      ...places.flatMap((at) => [whole.subarray(0, at), Buffer.from(flipped(at))]),
+      ...places.flatMap((at) => [whole.subarray(0, at), ...flipped(at)]),
       gzipSync(plain.subarray(0, -32)),
       gzipSync(Buffer.concat([plain, Buffer.from("more")])),
       gzipSync(Buffer.from(plain.toString("latin1").replace(BO, "xx@south.example"), "latin1")),
