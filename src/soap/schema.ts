@@ -1,4 +1,5 @@
 // A message is defined once with these functions. Its XSD, its type, its validation and its XML all follow.
+import Big from "big.js";
 import { GuildhallError, quote } from "../errors.js";
 import { formatDateTime, parseBoolean, parseDateTime } from "../xml/datatypes.js";
 import { parseXml } from "../xml/parse.js";
@@ -84,6 +85,28 @@ export function integer(min = 0, max = 2 ** 31 - 1): Type<number> {
   return simple("xs:int", `a whole number from ${min} to ${max}`, (text) => {
     const value = /^[+-]?\d{1,10}$/.test(trimSpace(text)) ? Number(text) : NaN;
     return value >= min && value <= max ? value : undefined;
+  });
+}
+
+export const long: Type<number> = simple("xs:long", "a whole number", (text) =>
+  /^[+-]?\d{1,16}$/.test(trimSpace(text)) && Number.isSafeInteger(Number(text)) ? Number(text) : undefined,
+);
+
+interface DecimalRule {
+  readonly places: number;
+  /** Both are included. */
+  readonly range?: readonly [min: number, max: number];
+}
+
+/** As text, without needless zeros, so that it stays exact. */
+export function decimal({ places, range }: DecimalRule): Type<string> {
+  const expected = `a decimal number${range ? ` from ${range[0]} to ${range[1]}` : ""} with at most ${places} places`;
+  return simple("xs:decimal", expected, (text) => {
+    const [, sign, digits] = /^(?:\+|(-))?(\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})$/.exec(trimSpace(text)) ?? [];
+    if (digits === undefined) return undefined;
+    const value = new Big(`${sign ?? ""}${digits}`);
+    const fits = value.round(places).eq(value) && (!range || (value.gte(range[0]) && value.lte(range[1])));
+    return fits ? value.toFixed() : undefined;
   });
 }
 
