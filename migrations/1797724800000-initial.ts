@@ -128,7 +128,7 @@ CREATE TABLE policy_version (
 
 CREATE TABLE counter (
   key text COLLATE "C" PRIMARY KEY,
-  used integer NOT NULL,
+  used numeric NOT NULL,
   ends timestamptz NOT NULL
 ) WITH (fillfactor = 70);
 
@@ -274,7 +274,7 @@ BEGIN
 END $$;
 
 -- Debits all the counters or, if any stands above its most_used, none, and then returns where they stand.
-CREATE FUNCTION debit_counters(keys text[], amounts integer[], most_used integer[], period_ends timestamptz[])
+CREATE FUNCTION debit_counters(keys text[], amounts numeric[], most_used numeric[], period_ends timestamptz[])
 RETURNS SETOF counter LANGUAGE plpgsql AS $$
 BEGIN
   -- Locks them, in one order for all nodes.
@@ -291,12 +291,12 @@ END $$;
 -- writing: the stale facts, with no count, or else the counters.
 CREATE FUNCTION commit_records(
   facts uuid[], versions bigint[], records text, checkpoints json,
-  counters text[], amounts integer[], most_used integer[], period_ends timestamptz[]
-) RETURNS TABLE (key text, used integer) LANGUAGE plpgsql ${KEPT_PLANS} AS $$
+  counters text[], amounts numeric[], most_used numeric[], period_ends timestamptz[]
+) RETURNS TABLE (key text, used float8) LANGUAGE plpgsql ${KEPT_PLANS} AS $$
 BEGIN
-  RETURN QUERY SELECT stale.key, NULL::integer FROM stale_facts(facts, versions) AS stale;
+  RETURN QUERY SELECT stale.key, NULL::float8 FROM stale_facts(facts, versions) AS stale;
   IF NOT FOUND AND cardinality(counters) > 0 THEN
-    RETURN QUERY SELECT c.key, c.used FROM debit_counters(counters, amounts, most_used, period_ends) AS c;
+    RETURN QUERY SELECT c.key, ceil(c.used)::float8 FROM debit_counters(counters, amounts, most_used, period_ends) AS c;
   END IF;
   IF FOUND THEN RETURN; END IF;
   INSERT INTO audit_record (vo_id, id, writer, sequence, time, kind, action, outcome, code, actor_issuer, actor_id,

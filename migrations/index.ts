@@ -6,6 +6,7 @@ import { Feeds1797735000007 } from "./1797735000007-feeds.js";
 import { ListIndexes1797740000000 } from "./1797740000000-list-indexes.js";
 import { Retention1797740000020 } from "./1797740000020-retention.js";
 import { Federation1797745000000 } from "./1797745000000-federation.js";
+import { Market1797750000000 } from "./1797750000000-market.js";
 
 /** In order. A released migration is never edited. */
 export const MIGRATIONS = [
@@ -17,4 +18,5 @@ export const MIGRATIONS = [
   ListIndexes1797740000000,
   Retention1797740000020,
   Federation1797745000000,
+  Market1797750000000,
 ];

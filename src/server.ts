@@ -2,6 +2,7 @@
 import { type Logger, pino } from "pino";
 import { A4C_TABLES, openA4C } from "./a4c/a4c.js";
 import { Directory, type DirectoryEntry, type DirectorySettings } from "./a4c/directory.js";
+import { UsageWriter } from "./a4c/usage-writer.js";
 import { UserAgent } from "./agents/user-agent.js";
 import { Site } from "./contracts/site.js";
 import { messageOf, SetupError, systemCode } from "./errors.js";
@@ -30,6 +31,10 @@ import { ENTITLEMENTS, ROLES, VOS } from "./manager/vo.js";
 import { Mailer } from "./net/mailer.js";
 import { ATTACHMENTS } from "./policy/attachments.js";
 import { POLICY_VERSIONS } from "./policy/history.js";
+import { forgetOldFigures, PROVIDER_DOMAIN, PROVIDER_TABLES } from "./provider/domain.js";
+import { CONTROL_INTERVAL_MS, controlSlas } from "./provider/sla-controller.js";
+import { decide } from "./provider/sla-decider.js";
+import { VIOLATION_QUEUE } from "./provider/violations.js";
 import { DELEGATIONS, EXCLUSIONS, ROLE_AUTHORITIES } from "./registry/grant-rules.js";
 import { GRANTS } from "./registry/grants.js";
 import { JOINING_TABLES } from "./registry/joining.js";
@@ -72,8 +77,9 @@ const TABLES = [
   SERVICE_TOKENS,
   FEED_CREDENTIALS,
   SUBSCRIPTIONS,
+  ...PROVIDER_TABLES,
 ];
-const QUEUES: Queue<object>[] = [NOTIFICATIONS, MAIL_QUEUE];
+const QUEUES: Queue<object>[] = [NOTIFICATIONS, MAIL_QUEUE, VIOLATION_QUEUE];
 const DRAIN_MS = 10_000;
 
 export function createLogger({ logLevel }: Settings): Logger {
@@ -142,7 +148,9 @@ export class Server {
         box,
         tickets: new Tickets(box),
         a4c,
+        usage: new UsageWriter(database.calls, (message) => logger.error(message)),
         decider,
+        providerDomain: PROVIDER_DOMAIN,
         stages: { request: stage(), permit: stage(), answer: stage() },
         callerRate: new CallerRate(limits.callerRate),
         courier,
@@ -169,6 +177,7 @@ export class Server {
       throw new SetupError(`Cannot listen on port ${port} of ${host}: ${cause}.`);
     }
     await installation.jobs.work(NOTIFICATIONS, (notice) => deliver(installation, notice));
+    await installation.jobs.work(VIOLATION_QUEUE, (job) => decide(installation, job));
     await deliverMail(installation, (message) => logger.warn(message));
     this.stopListening = async () => {
       // A connection that finishes its call would otherwise be kept alive, and hold up the end.
@@ -189,8 +198,18 @@ export class Server {
     return firstSignInLink(this.installation);
   }
 
-  chores(): ReturnType<typeof chores> {
-    return chores(this.installation, (message) => this.logger.warn(message), this.config.settings.auditRetention);
+  /** What one process of a node repeats, and how often. */
+  chores(): { what: string; intervalMs: number; run: () => Promise<void> }[] {
+    const { installation, logger } = this;
+    const { auditRetention, upkeepInterval } = this.config.settings;
+    const upkeep = {
+      ...chores(installation, (message) => logger.warn(message), auditRetention),
+      "Clearing old measurements": () => forgetOldFigures(installation.database.management),
+    };
+    return [
+      ...Object.entries(upkeep).map(([what, run]) => ({ what, intervalMs: upkeepInterval * 1000, run })),
+      { what: "Checking SLAs", intervalMs: CONTROL_INTERVAL_MS, run: () => controlSlas(installation) },
+    ];
   }
 
   /** Lets the calls under way finish first. */
@@ -199,6 +218,7 @@ export class Server {
     await this.installation.jobs.close();
     this.installation.mailer?.close();
     await this.installation.a4c.audit.idle();
+    await this.installation.usage.close();
     await this.installation.database.close();
   }
 }

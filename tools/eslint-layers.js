@@ -12,6 +12,7 @@ const LAYERS = [
   ["store", "net", "roster"],
   ["a4c", "registry", "policy"],
   ["manager"],
+  ["provider"],
   ["agents", "feeds"],
   ["filter"],
   ["federation"],

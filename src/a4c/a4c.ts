@@ -7,6 +7,7 @@ import { ACCOUNTS, CANCELLED_TOKENS, findAccount, newAccount, OPERATOR_ACCOUNT, 
 import { AttributeQueries } from "./attribute-authority.js";
 import { AuditWriter } from "./audit-writer.js";
 import { Authenticator } from "./authenticator.js";
+import { BUDGETS } from "./budgets.js";
 import type { Courier } from "./courier.js";
 import { Decrypter } from "./decrypter.js";
 import { ISSUERS } from "./issuers.js";
@@ -27,6 +28,7 @@ export const A4C_TABLES = [
   METADATA_ENTITIES,
   SIGNING_KEYS,
   SESSIONS,
+  BUDGETS,
 ];
 
 export interface A4CParts {

@@ -11,7 +11,20 @@ export const ERASED = "(erased)";
 const ROWS_PER_READ = 200;
 
 /** Changes whose name is no person's, whatever someone is called. */
-const THINGS = ["VO", "role", "group", "entitlement", "service", "policy", "issuer", "metadata", "key", "invitation"];
+const THINGS = [
+  "VO",
+  "role",
+  "group",
+  "entitlement",
+  "service",
+  "policy",
+  "issuer",
+  "metadata",
+  "key",
+  "invitation",
+  "offer",
+  "figures",
+];
 
 type Personal = Pick<AuditRow, "actor_issuer" | "actor_id" | "target" | "reason" | "facts">;
 

@@ -13,6 +13,7 @@ import {
   isSigned,
   link,
 } from "./audit-chain.js";
+import { insertUsage, type UsageRow } from "./usage.js";
 
 /** Why a record was not written. Its decision must be made again. */
 export interface Obstacle {
@@ -25,6 +26,7 @@ interface Waiting {
   readonly entry: AuditEntry;
   readonly versions: readonly FactVersion[];
   readonly debits: readonly Debit[];
+  readonly usage: UsageRow | undefined;
   readonly resolve: (obstacle: Obstacle | undefined) => void;
   readonly reject: (error: unknown) => void;
 }
@@ -33,6 +35,10 @@ const MAX_BATCH = 500;
 const MAX_WAITING = 10_000;
 /** The writer of the records that commit with their change. */
 const CHANGES = INSTALLATION;
+
+const COMMIT = "SELECT * FROM commit_records($1, $2, $3, $4, $5, $6, $7, $8)";
+const COMMIT_WITH_USAGE = `WITH obstacles AS (${COMMIT}),
+  charged AS (${insertUsage("$9")} WHERE NOT EXISTS (SELECT FROM obstacles)) SELECT * FROM obstacles`;
 
 // `link` lets no control character into a row, so these need no escaping.
 const [ROW_END, FIELD_END, NULL] = ["\x1e", "\x1f", "\x1d"];
@@ -59,13 +65,18 @@ export class AuditWriter {
   ) {}
 
   /** Resolves to nothing once the record is durable, or to what kept it from being written. */
-  commit(entry: AuditEntry, versions: readonly FactVersion[], debits: readonly Debit[]): Promise<Obstacle | undefined> {
+  commit(
+    entry: AuditEntry,
+    versions: readonly FactVersion[],
+    debits: readonly Debit[],
+    usage?: UsageRow,
+  ): Promise<Obstacle | undefined> {
     if (this.waiting.length >= MAX_WAITING)
       return Promise.reject(
         new GuildhallError("busy", "Too many calls wait for the database.", { retryAfterSeconds: 1 }),
       );
     return new Promise((resolve, reject) => {
-      this.waiting.push({ entry, versions, debits, resolve, reject });
+      this.waiting.push({ entry, versions, debits, usage, resolve, reject });
       this.draining ??= this.drain();
     });
   }
@@ -121,6 +132,7 @@ export class AuditWriter {
       batch.map(({ debits }) => debits),
       rows,
       [...heads.values()],
+      batch.flatMap(({ usage }) => usage ?? []),
     );
     if (obstacles.size > 0) return this.sift(batch, obstacles);
     for (const [voId, head] of heads) this.heads.set(voId, head);
@@ -136,12 +148,13 @@ export class AuditWriter {
     const fitting = batch.filter((waiting) => {
       const { versions, debits, resolve } = waiting;
       const stale = versions.filter(({ key }) => obstacles.has(key));
-      const full = debits.filter(({ key, limit }) => usedOf(key) >= limit);
+      const full = debits.filter(({ key, limit, amount = 1 }) => usedOf(key) + amount > limit);
       if (stale.length + full.length > 0) resolve({ stale, full: new Map(full.map(({ key }) => [key, usedOf(key)])) });
       // The room that others in this batch would take is not gone until they have committed.
-      else if (debits.some(({ key, limit }) => usedOf(key) + (taken.get(key) ?? 0) >= limit)) later.push(waiting);
+      else if (debits.some(({ key, limit, amount = 1 }) => usedOf(key) + (taken.get(key) ?? 0) + amount > limit))
+        later.push(waiting);
       else {
-        for (const { key } of debits) taken.set(key, (taken.get(key) ?? 0) + 1);
+        for (const { key, amount = 1 } of debits) taken.set(key, (taken.get(key) ?? 0) + amount);
         return true;
       }
       return false;
@@ -157,15 +170,17 @@ export class AuditWriter {
     debits: readonly (readonly Debit[])[],
     rows: readonly AuditRow[],
     heads: readonly ChainHead[],
+    usage: readonly UsageRow[] = [],
   ): Promise<Map<string, number | null>> {
     const checkpoints = heads.map((head) => checkpointOf(head, this.key));
     const obstacles = await db.query<{ key: string; used: number | null }[]>(
-      "SELECT * FROM commit_records($1, $2, $3, $4, $5, $6, $7, $8)",
+      usage.length > 0 ? COMMIT_WITH_USAGE : COMMIT,
       [
         ...versionParameters(versions),
         rows.map(lineOf).join(ROW_END),
         JSON.stringify(checkpoints),
         ...debitParameters(debits),
+        ...(usage.length > 0 ? [JSON.stringify(usage)] : []),
       ],
     );
     return new Map(obstacles.map(({ key, used }) => [key, used]));

@@ -31,19 +31,19 @@ export class OutboundAssertions {
     private readonly box: SecretBox,
   ) {}
 
-  for(permit: Permit, key: SigningKey, now: number): Markup {
-    const { vo, service, caller } = permit;
-    const proxyRestriction = onwardRestriction(caller.assertion?.proxyRestriction, service.endpoint);
+  for(permit: Permit, endpoint: string, key: SigningKey, now: number): Markup {
+    const { vo, caller } = permit;
+    const proxyRestriction = onwardRestriction(caller.assertion?.proxyRestriction, endpoint);
     const attributes = releasedAttributes(permit);
     const subject = this.subjectOf(permit);
-    const content = JSON.stringify([vo.id, service.endpoint, subject, attributes, proxyRestriction]);
+    const content = JSON.stringify([vo.id, endpoint, subject, attributes, proxyRestriction]);
     const known = this.issued.get(content);
     if (known?.key === key && Math.abs(now - known.issued) < REUSE_MS) return known.markup;
     const { markup } = issueAssertion(
       {
         issuer: this.site.vo(vo.name),
         subject,
-        audience: service.endpoint,
+        audience: endpoint,
         notBefore: now,
         notOnOrAfter: now + LIFETIME_MS,
         proxyRestriction,

@@ -27,10 +27,10 @@ export class ProviderCall implements Dispatcher.DispatchHandler {
   private controller: Dispatcher.DispatchController | undefined;
   private abortedBy: Error | undefined;
 
-  /** `onEnd` hears when the connection is free again. */
+  /** `onEnd` hears when the connection is free again. After an error it says whether it has sent the call elsewhere. */
   constructor(
     private readonly envelopeBytes: number,
-    private readonly onEnd: () => void,
+    private readonly onEnd: (error: Error | undefined) => boolean,
   ) {
     this.response = new Promise((resolve, reject) => {
       this.resolve = resolve;
@@ -64,7 +64,7 @@ export class ProviderCall implements Dispatcher.DispatchHandler {
   onResponseEnd(): void {
     const { statusCode, headers, chunks, stream } = this;
     this.controller = undefined;
-    this.onEnd();
+    this.onEnd(undefined);
     if (stream) stream.push(null);
     else
       this.resolve({ statusCode, headers, body: chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks) });
@@ -72,8 +72,7 @@ export class ProviderCall implements Dispatcher.DispatchHandler {
 
   onResponseError(_controller: Dispatcher.DispatchController, error: Error): void {
     this.controller = undefined;
-    this.onEnd();
-    this.abort(error);
+    if (!this.onEnd(error)) this.abort(error);
   }
 
   private startStream(controller: Dispatcher.DispatchController): void {

@@ -1,41 +1,43 @@
 import { Readable } from "node:stream";
-import { Pool } from "undici";
-import type { Credentials } from "../contracts/types.js";
 import { GuildhallError, messageOf } from "../errors.js";
-import { type AllowEntry, type Listener, mayConnect, portOf } from "../net/endpoint-rule.js";
-import type { ServiceRow } from "../registry/services.js";
 import type { OutgoingMessage } from "../soap/message.js";
 import { writeUsernameToken } from "../wss/security-header.js";
 import type { Markup } from "../xml/write.js";
-import { guardedConnector } from "../net/connector.js";
-import { type Gate, MAX_RUNNING } from "./gate.js";
+import { DOWN_MS, type Endpoint, Endpoints, type EndpointSettings } from "./endpoints.js";
+import type { Gate } from "./gate.js";
 import { ProviderCall, type ProviderResponse } from "./provider-call.js";
 
 /** Uploads go at their caller's pace, so they must not take all the connections. */
 export const MAX_UPLOADS = 32;
 const MAX_UPLOADS_PER_CALLER = 24;
-/** Under the five seconds after which Apache and Node.js close an idle connection: a call is never sent twice. */
-const KEEP_ALIVE_MS = 3000;
 
-export interface AgentSettings {
-  readonly service: ServiceRow;
-  readonly credentials: Credentials;
-  /** Undefined for an endpoint that the operator set. */
-  readonly allowedBy: readonly AllowEntry[] | undefined;
-  readonly listener: Listener;
-  readonly timeoutMs: number;
+export interface AgentSettings extends EndpointSettings {
   readonly envelopeBytes: number;
   /** It outlives the agent, so that changing a service does not lift its bounds. */
   readonly gate: Gate;
 }
 
-type Reader<T> = (response: ProviderResponse) => Promise<T>;
+/** How long the provider has had a whole request: neither the wait for a place nor the caller's upload counts. */
+export interface Stopwatch {
+  started: number | undefined;
+}
 
-async function* tapped(stream: Readable, onChunk: () => void): AsyncGenerator<Buffer> {
+export interface Errand<T> {
+  readonly caller: string;
+  readonly priority: number;
+  readonly streamed: boolean;
+  /** Each endpoint gets an assertion for itself alone. */
+  readonly messageFor: (endpoint: string) => OutgoingMessage;
+  readonly read: (response: ProviderResponse) => Promise<T>;
+  readonly stopwatch?: Stopwatch;
+}
+
+async function* tapped(stream: Readable, onChunk: () => void, onEnd: () => void): AsyncGenerator<Buffer> {
   for await (const chunk of stream) {
     onChunk();
     yield chunk as Buffer;
   }
+  onEnd();
 }
 
 function refusalFor(error: unknown, answered: boolean): GuildhallError {
@@ -45,13 +47,16 @@ function refusalFor(error: unknown, answered: boolean): GuildhallError {
   });
 }
 
-/** Calls one provider's endpoint with the VO's credentials. It follows no redirect and repeats no call. */
+/** Only a failure to connect proves that no byte was sent. */
+export const wasNotSent = ({ code }: GuildhallError): boolean =>
+  code === "provider-unreachable" || code === "endpoint-refused";
+
+/** Calls one service with the VO's credentials. It follows no redirect, and repeats no call that may have arrived. */
 export class ServiceAgent {
   /** To go beside the VO's assertion in wsse:Security. */
   readonly usernameToken: Markup | undefined;
   readonly gate: Gate;
-  private readonly pool: Pool;
-  private readonly path: string;
+  readonly endpoints: Endpoints;
   private readonly headers: Record<string, string> = {};
   private readonly timeoutMs: number;
   private readonly envelopeBytes: number;
@@ -60,54 +65,76 @@ export class ServiceAgent {
   private calls = 0;
   private closing = false;
 
-  constructor({ service, credentials, allowedBy, listener, timeoutMs, envelopeBytes, gate }: AgentSettings) {
-    const { basic, usernameToken, tls } = credentials;
-    const url = new URL(service.endpoint);
-    const ca = service.caCertificates.length > 0 ? service.caCertificates : undefined;
-    this.pool = new Pool(url.origin, {
-      connections: MAX_RUNNING,
-      keepAliveTimeout: KEEP_ALIVE_MS,
-      headersTimeout: 0,
-      // For a large reply, which is streamed on after the call's own time-out has ended.
-      bodyTimeout: 2 * timeoutMs,
-      connect: guardedConnector(url, { ca, cert: tls?.certificate, key: tls?.key }, (address) =>
-        mayConnect(address, portOf(url), allowedBy, listener),
-      ),
-    });
-    this.path = url.pathname + url.search;
-    this.timeoutMs = timeoutMs;
-    this.envelopeBytes = envelopeBytes;
-    this.gate = gate;
+  constructor(settings: AgentSettings) {
+    const { basic, usernameToken } = settings.credentials;
+    this.endpoints = new Endpoints(settings);
+    this.timeoutMs = settings.timeoutMs;
+    this.envelopeBytes = settings.envelopeBytes;
+    this.gate = settings.gate;
+    this.gate.places = () => this.endpoints.places();
     this.usernameToken = usernameToken && writeUsernameToken(usernameToken);
     if (basic)
       this.headers.authorization = `Basic ${Buffer.from(`${basic.username}:${basic.password}`).toString("base64")}`;
   }
 
   /** The time-out covers the wait for a place, the call, and `read`. Each piece of a streamed upload renews it. */
-  async call<T>(caller: string, { headers, body }: OutgoingMessage, read: Reader<T>): Promise<T> {
-    const streamed = !Buffer.isBuffer(body);
+  async call<T>(errand: Errand<T>): Promise<T> {
+    const { caller, streamed, stopwatch } = errand;
     if (streamed) this.requireRoomForUpload(caller);
-    let sent = false;
+    const tried: Endpoint[] = [];
     let lateness: GuildhallError | undefined;
-    const leave = this.gate.enter(caller, () => {
-      sent = true;
-      const watched = streamed
-        ? Readable.from(
-            tapped(body, () => timer?.refresh()),
-            { objectMode: false },
-          )
-        : body;
-      const all = Object.assign({}, headers, this.headers);
-      this.pool.dispatch({ path: this.path, method: "POST", headers: all, body: watched }, call);
-    });
-    const call = new ProviderCall(this.envelopeBytes, leave);
-    let timer: NodeJS.Timeout | undefined = setTimeout(() => call.abort((lateness = this.late(sent))), this.timeoutMs);
+    let isWhole = !streamed;
+    const start = (): void => {
+      isWhole = true;
+      if (stopwatch) stopwatch.started = performance.now();
+    };
+    const send = (): void => {
+      const endpoint = this.endpoints.choose(tried) as Endpoint;
+      try {
+        const { headers, body } = errand.messageFor(endpoint.url);
+        const watched = Buffer.isBuffer(body)
+          ? body
+          : Readable.from(
+              tapped(body, () => timer?.refresh(), start),
+              { objectMode: false },
+            );
+        tried.push(endpoint);
+        endpoint.inFlight++;
+        if (!streamed) start();
+        const all = Object.assign({}, headers, this.headers);
+        endpoint.pool.dispatch({ path: endpoint.path, method: "POST", headers: all, body: watched }, call);
+      } catch (error) {
+        leave();
+        call.abort(error as Error);
+      }
+    };
+    const ended = (error: Error | undefined): boolean => {
+      const endpoint = tried.at(-1) as Endpoint;
+      endpoint.inFlight--;
+      const unsent = error instanceof GuildhallError && wasNotSent(error);
+      if (unsent) endpoint.downUntil = performance.now() + DOWN_MS;
+      const again = unsent && !lateness && tried.length < this.endpoints.all.length;
+      if (again) send();
+      else leave();
+      return again;
+    };
+    const leave = this.gate.enter(caller, send, errand.priority);
+    const call = new ProviderCall(this.envelopeBytes, ended);
+    let timer: NodeJS.Timeout | undefined = setTimeout(
+      () => call.abort((lateness = this.late(tried.length > 0))),
+      this.timeoutMs,
+    );
     this.calls++;
     if (streamed) this.uploads.push(caller);
     try {
-      return await read(await call.response);
+      const result = await errand.read(await call.response);
+      (tried.at(-1) as Endpoint).downUntil = 0;
+      return result;
     } catch (error) {
-      if (!sent) leave();
+      const endpoint = tried.at(-1);
+      if (!endpoint) leave();
+      // An upload that broke off may be its caller's doing.
+      else if (isWhole) endpoint.downUntil = performance.now() + DOWN_MS;
       const refusal = lateness ?? refusalFor(error, call.statusCode > 0);
       call.abort(refusal);
       throw refusal;
@@ -122,7 +149,7 @@ export class ServiceAgent {
   /** Lets the calls under way finish, with those that wait. */
   close(): void {
     this.closing = true;
-    if (this.calls === 0) this.pool.close().catch(() => {});
+    if (this.calls === 0) this.endpoints.close();
   }
 
   private requireRoomForUpload(caller: string): void {

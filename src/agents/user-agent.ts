@@ -7,16 +7,20 @@ import type { Installation } from "../manager/context.js";
 import { openCredentials } from "../manager/credentials.js";
 import type { Decision } from "../manager/decision.js";
 import { entriesFor, type Listener } from "../net/endpoint-rule.js";
-import type { ServiceRow } from "../registry/services.js";
+import { chargeCall } from "../provider/charging.js";
+import { QosBroker } from "../provider/qos-broker.js";
+import { endpointsOf, type ServiceRow } from "../registry/services.js";
+import { onwardRestriction } from "../saml/conditions.js";
 import { type Addressing, forwardedAddressing } from "../soap/addressing.js";
 import { type Envelope, withHeaderBlocks } from "../soap/envelope.js";
-import { type Message, writeMessage } from "../soap/message.js";
+import { type Message, type OutgoingMessage, writeMessage } from "../soap/message.js";
 import { isSecurityHeader, writeSecurityHeader } from "../wss/security-header.js";
 import type { Markup } from "../xml/write.js";
 import { Gate } from "./gate.js";
+import { type Instruments, Meter } from "./metering.js";
 import { OutboundAssertions } from "./outbound-assertion.js";
 import { readProviderReply, type Reply } from "./provider-reply.js";
-import { ServiceAgent } from "./service-agent.js";
+import { type Errand, ServiceAgent } from "./service-agent.js";
 
 export interface Incoming {
   readonly message: Message;
@@ -43,6 +47,7 @@ function forwardedEnvelope(envelope: Envelope, security: Markup, endpoint: strin
 /** The VO's front for its services: the only way from a permit to a provider. */
 export class UserAgent {
   private readonly assertions: OutboundAssertions;
+  private readonly instruments: Instruments;
   private readonly postings = new LRUCache<string, Posting>({
     max: MAX_AGENTS,
     dispose: ({ agent }) => agent.close(),
@@ -53,6 +58,7 @@ export class UserAgent {
     private readonly listener: Listener,
   ) {
     this.assertions = new OutboundAssertions(installation.site, installation.box);
+    this.instruments = { broker: new QosBroker(installation.database.calls), usage: installation.usage };
   }
 
   /** Does all that can still refuse a call, as part of its decision. Run the result once the decision has settled. */
@@ -67,14 +73,24 @@ export class UserAgent {
       throw new GuildhallError("operation-unknown", "This is a web application. Open it in a browser.");
     const allowList = service.setByOperator ? undefined : await allowListFact(decision.facts, vo.id);
     const signing = (await a4c.keys.ring(decision.facts, vo.id, "outbound")).signing(decision.now);
-    const { usernameToken, gate } = this.agentFor(permit, allowList);
+    const { usernameToken, gate, endpoints } = this.agentFor(permit, allowList);
     const caller = `${permit.caller.identity.issuer} ${permit.caller.identity.id}`;
-    gate.requireRoom(caller);
-    const security = writeSecurityHeader([this.assertions.for(permit, signing, decision.now), usernameToken]);
-    const outgoing = writeMessage(forwardedEnvelope(envelope, security, service.endpoint), envelope.version, {
-      action: message.actions[0] ?? addressing?.action ?? operation.actions?.[0] ?? "",
-      attachments: message.attachments,
-    });
+    const { priority = 0 } = permit.obligations;
+    gate.requireRoom(caller, priority);
+    const { booking } = permit;
+    const meter =
+      booking &&
+      new Meter(this.instruments, booking, await chargeCall(decision, permit, booking), envelope, message.attachments);
+    const attachments = meter ? meter.attachments : message.attachments;
+    const action = message.actions[0] ?? addressing?.action ?? operation.actions?.[0] ?? "";
+    const write = (endpoint: string): OutgoingMessage => {
+      const assertion = this.assertions.for(permit, endpoint, signing, decision.now);
+      const text = forwardedEnvelope(envelope, writeSecurityHeader([assertion, usernameToken]), endpoint);
+      return writeMessage(text, envelope.version, { action, attachments });
+    };
+    const first = endpoints.all[0].url;
+    const outgoing = write(first);
+    for (const replica of service.replicas) onwardRestriction(permit.caller.assertion?.proxyRestriction, replica);
     // Not the key of our assertions: a reply holds whatever its provider wrote.
     const signWith = service.signReplies
       ? (await a4c.keys.ring(decision.facts, vo.id, "reply")).signing(decision.now)
@@ -84,10 +100,16 @@ export class UserAgent {
       replyAction: operation.replyAction,
       signWith,
     };
-    return () =>
-      this.agentFor(permit, allowList).call(caller, outgoing, (response) =>
-        readProviderReply(response, expected, limits),
-      );
+    const errand: Errand<Reply> = {
+      caller,
+      priority,
+      streamed: attachments?.rest !== undefined,
+      messageFor: (endpoint) => (endpoint === first ? outgoing : write(endpoint)),
+      read: (response) => readProviderReply(response, expected, limits),
+      stopwatch: meter,
+    };
+    const call = (): Promise<Reply> => this.agentFor(permit, allowList).call(errand);
+    return meter ? () => meter.run(call) : call;
   }
 
   close(): void {
@@ -100,14 +122,18 @@ export class UserAgent {
     if (posting?.service === service && posting.allowList === allowList) return posting.agent;
 
     const { site, box, limits } = this.installation;
-    const allowedBy = allowList && entriesFor(allowList, service.provider, service.endpoint);
-    if (allowedBy?.length === 0 || site.contains(service.endpoint)) {
+    const allowed = new Map(
+      endpointsOf(service)
+        .map((url) => [url, allowList && entriesFor(allowList, service.provider, url)] as const)
+        .filter(([url, entries]) => entries?.length !== 0 && !site.contains(url)),
+    );
+    if (allowed.size === 0) {
       throw new GuildhallError("endpoint-refused", "The service's endpoint is no longer allowed. Ask the operator.");
     }
     const agent = new ServiceAgent({
       service,
       credentials: openCredentials(box, service),
-      allowedBy,
+      allowed,
       listener: this.listener,
       envelopeBytes: limits.envelopeBytes,
       gate: posting?.agent.gate ?? new Gate(),

@@ -1,5 +1,7 @@
 import { clearable, complex, type Infer, list, optional, token } from "../soap/schema.js";
+import { BudgetSpec } from "./accounting.js";
 import { ExclusionSpec, GroupSpec, RoleAuthoritySpec } from "./grants.js";
+import { OfferSpec } from "./market.js";
 import {
   AdmissionSpec,
   AllowedEndpoint,
@@ -33,6 +35,8 @@ export const VoDocument = complex("VoDocument", {
   allowedEndpoints: optional(list("allowedEndpoint", AllowedEndpoint)),
   services: optional(list("serviceSpec", ServiceSpec)),
   policies: optional(list("policy", PolicySpec)),
+  offers: optional(list("offerSpec", OfferSpec)),
+  budgets: optional(list("budgetSpec", BudgetSpec)),
   ...MEMBERSHIP_RULES,
 });
 export type VoDocument = Infer<typeof VoDocument>;

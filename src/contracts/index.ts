@@ -1,11 +1,13 @@
 // Every management operation, by endpoint. `npm run generate` writes wsdl/ and the reference from this file.
 import type { Contract, InputOf, ResultOf } from "../soap/contract.js";
 import { boolean, complex, dateTime, embeddedXml, integer, list, optional, string } from "../soap/schema.js";
+import { ACCOUNTING_OPERATIONS } from "./accounting.js";
 import { VoDocument } from "./document.js";
 import { GRANT_OPERATIONS } from "./grants.js";
 import { FEED_OPERATIONS } from "./feeds.js";
 import { IMPORT_OPERATIONS } from "./import.js";
 import { JOINING_OPERATIONS } from "./joining.js";
+import { MARKET_OPERATIONS } from "./market.js";
 import { change, flag, type ManagementOperation, page, PAGING, read, Report } from "./operation.js";
 import { OPERATIVE_OPERATIONS } from "./operative.js";
 import { OWN_OPERATIONS } from "./own-affairs.js";
@@ -185,6 +187,8 @@ const provider = {
     page("serviceToken", complex("ServiceToken", { id: string, expires: dateTime })),
   ),
   RemoveService: change("provider", "Removes a service and its policies.", { vo, name: Name }),
+  ...MARKET_OPERATIONS,
+  ...ACCOUNTING_OPERATIONS,
 };
 
 const ACCOUNT = { identities: optional(types.Identities), ...types.PROFILE, operator: flag, disabled: flag };
@@ -280,3 +284,5 @@ export const CONTRACTS: readonly Contract[] = [
 export type OperationName = keyof typeof OPERATIONS;
 export type Input<N extends OperationName> = InputOf<(typeof OPERATIONS)[N]>;
 export type Result<N extends OperationName> = ResultOf<(typeof OPERATIONS)[N]>;
+/** Those of the provider's domain, which lies above the VO Manager. */
+export type MarketOperationName = keyof typeof MARKET_OPERATIONS | keyof typeof ACCOUNTING_OPERATIONS;

@@ -6,6 +6,8 @@ export const OUTBOUND_ATTRIBUTES = {
   entitlement: "urn:guildhall:attribute:entitlement",
   operativeVo: "urn:guildhall:attribute:operative-vo",
   operativeRole: "urn:guildhall:attribute:operative-role",
+  reservation: "urn:guildhall:attribute:reservation",
+  places: "urn:guildhall:attribute:places",
   priority: "urn:guildhall:attribute:priority",
   localAccount: "urn:guildhall:attribute:local-account",
 } as const;

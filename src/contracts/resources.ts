@@ -38,6 +38,13 @@ export const RESOURCE_KINDS: Readonly<Record<string, ResourceKind>> = {
     settable: ["description"],
     termination: "ends",
   },
+  reservation: {
+    get: "GetReservation",
+    update: "UpdateReservation",
+    destroy: "EndReservation",
+    settable: ["users", "budget"],
+    termination: "ends",
+  },
 };
 
 export function propertiesOf(name: string, { get, update, settable }: ResourceKind): PropertySet {

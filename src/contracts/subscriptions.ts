@@ -5,7 +5,7 @@ import { Identity, Label, Name, Uri } from "./types.js";
 
 /** Of the topics, and of what a notification carries. */
 export const NOTIFICATION = "urn:guildhall:notification:1";
-export const TOPICS = ["membership", "policy"] as const;
+export const TOPICS = ["membership", "policy", "violation"] as const;
 export type Topic = (typeof TOPICS)[number];
 export const MAX_SUBSCRIPTION_MS = 366 * 86_400_000;
 
@@ -46,7 +46,7 @@ const SubscriptionReport = complex("SubscriptionReport", {
 export const SUBSCRIPTION_OPERATIONS = {
   AddSubscription: change(
     "provider",
-    "Has changes of membership or policy sent to a consumer. Without `topics`, all that the caller may see.",
+    "Has changes of membership or policy, and violations of SLAs, sent to a consumer. Without `topics`, all that the caller may see.",
     {
       vo: Name,
       consumer: Uri,

@@ -213,9 +213,16 @@ export const Credentials = complex("Credentials", {
 });
 export type Credentials = Infer<typeof Credentials>;
 
+export const MAX_THRESHOLD = 128;
+const Replicas = list("replica", Uri);
+
 export const ServiceSpec = complex("ServiceSpec", {
   name: Name,
   endpoint: optional(Uri),
+  /** Further endpoints, which take calls when those before them are full or down. */
+  replicas: optional(Replicas),
+  /** The calls that one process has in flight at one endpoint, at most. */
+  threshold: clearable(integer(1, MAX_THRESHOLD)),
   provider: clearable(Name),
   description: clearable(Reason),
   wsdl: optional(list("document", complex("WsdlDocument", { location: Uri, content: string }))),
@@ -247,6 +254,8 @@ export const Service = complex("Service", {
   operations: optional(list("operation", string)),
   roles: optional(Roles),
   endpoint: optional(Uri),
+  replicas: optional(Replicas),
+  threshold: optional(integer()),
   credentials: optional(list("credential", string)),
   /** Where a browser opens it, if it is a web application. */
   application: optional(Uri),

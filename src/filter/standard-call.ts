@@ -3,7 +3,7 @@ import type { Reply } from "../agents/provider-reply.js";
 import { type OperationName, OPERATIONS } from "../contracts/index.js";
 import { GuildhallError, quote } from "../errors.js";
 import type { Installation, ReadContext } from "../manager/context.js";
-import { HANDLERS, manage } from "../manager/manage.js";
+import { handlerOf, manage } from "../manager/manage.js";
 import { isAddressingHeader } from "../soap/addressing.js";
 import { type BaseFault, writeBaseFault } from "../soap/base-faults.js";
 import type { SoapVersion } from "../soap/version.js";
@@ -44,7 +44,7 @@ export interface StandardPort {
 
 /** For use inside `run`, where the permission has been checked. */
 export function runHandler(context: ReadContext, operation: OperationName, input: Values): Promise<Values> {
-  return (HANDLERS[operation] as unknown as (context: ReadContext, input: Values) => Promise<Values>)(context, input);
+  return handlerOf(context, operation)(context, input) as Promise<Values>;
 }
 
 /** The address says what a request is about, so a signature that leaves it out would hold for any resource. */

@@ -97,6 +97,7 @@ async function apply(context: ChangeContext, document: VoDocument): Promise<void
     for (const issuer of unlisted.issuers(await allIssuers(db, vo.id))) await dropIssuer(context, issuer);
     for (const source of unlisted.metadata(await allSources(db, vo.id))) await dropMetadata(context, source);
   }
+  await context.providerDomain.applyDocument(context, document);
   await applyGroups(context, document);
   await followStoredPolicies(context);
   await each(earlier, "services", async (before) => before && checkPoliciesFit(context, before));
@@ -107,7 +108,7 @@ export const documentHandlers: Handlers<"ApplyVo" | "ExportVo"> = {
     const { log, transaction, decision, vo } = context;
     log.mode = prune ? "prune" : "document";
     if (dryRun) {
-      await transaction.rehearse(() => apply(context, document));
+      await transaction.rehearse(() => apply(context, document).then(() => context.providerDomain.follow(context)));
       decision.kind = "read";
       decision.note({ dryRun });
     } else {
@@ -116,7 +117,7 @@ export const documentHandlers: Handlers<"ApplyVo" | "ExportVo"> = {
     }
   },
 
-  ExportVo: ({ database, vo }) =>
+  ExportVo: ({ database, vo, providerDomain }) =>
     database.snapshot(async (db) => ({
       vo: vo.name,
       ...withoutBlanks({
@@ -130,6 +131,7 @@ export const documentHandlers: Handlers<"ApplyVo" | "ExportVo"> = {
         allowedEndpoints: (await allowListOf(db, vo.id)).map(toAllowedEndpoint),
         services: (await allServices(db, vo.id)).map(toServiceSpec),
         policies: (await allAttachments(db, vo.id)).map(toPolicySpec),
+        ...(await providerDomain.exportDocument(db, vo.id)),
       }),
     })),
 };

@@ -3,6 +3,7 @@ import { namedIssuer } from "../a4c/authenticator.js";
 import type { Authenticated, Credential, Venue } from "../a4c/identity.js";
 import { Possession } from "../a4c/possession.js";
 import { TrustStore } from "../a4c/trust-store.js";
+import type { Identity } from "../contracts/types.js";
 import { GuildhallError, quote } from "../errors.js";
 import type { Obligations } from "../policy/decide.js";
 import { attachedPolicies } from "../policy/effective.js";
@@ -18,7 +19,7 @@ import type { Debit } from "../store/counters.js";
 import { INSTALLATION } from "../store/database.js";
 import { parseXml } from "../xml/parse.js";
 import { certifiedRoles } from "./attribute-certificates.js";
-import { activeService, policiesOnPath } from "./call-path.js";
+import { activeService, policiesOnPath, type Reach, reach, reservationRequired } from "./call-path.js";
 import type { Handlers, Installation } from "./context.js";
 import type { Decision } from "./decision.js";
 import { personaOf, reliableAttributes, withheldBy, withOwnEntitlements } from "./holdings.js";
@@ -27,6 +28,7 @@ import { accountMates, membershipInStanding } from "./membership.js";
 import { securityOf } from "./message-security.js";
 import { inBase, isManager, notFound, operativeMembership, requireOversees } from "./permissions.js";
 import { holdingsOf } from "./principal.js";
+import type { Booking } from "./provider-domain.js";
 import { serviceCaller } from "./service-tokens.js";
 import { requireNotEnded, type Vo } from "./vo.js";
 
@@ -50,6 +52,9 @@ export interface Permit {
   /** The caller in the Registry: a member, or a service. */
   readonly participant: MemberRow | ServiceRow;
   readonly persona: Persona;
+  /** All that the caller is known by. */
+  readonly identities: readonly Identity[];
+  readonly booking?: Booking;
   readonly operative?: { readonly vo: Vo; readonly roles: ReadonlySet<string> };
   readonly attributes: Attributes;
   readonly obligations: Obligations;
@@ -138,9 +143,9 @@ async function isDisputed({ facts }: Decision, { vouchedBy, identity }: Authenti
   return vouchedBy !== INSTALLATION && (await TrustStore.at(facts, undefined)).knows(identity.issuer);
 }
 
-interface Admission extends Admitted {
+interface Admission extends Admitted, Reach {
   readonly venue: Venue & { vo: Vo };
-  readonly service: ServiceRow;
+  readonly identities: readonly Identity[];
   readonly rate: readonly Debit[];
 }
 
@@ -153,23 +158,30 @@ export async function admit(installation: Installation, decision: Decision, call
   requireNotEnded(call.vo, now);
   const { caller, participant, holdings, operative } = await admitCaller(installation, decision, call, venue);
 
-  const service = await activeService(decision, call.vo, call.service);
   const identities = [holdings, ...holdings.linked].map(({ identity }) => identity);
+  const { service, booking, front } = await reach(installation, decision, call.vo, call.service, identities);
   const rate = installation.callerRate.debitsFor(decision, vo.id, identities);
   await inBase(call.vo, requireNotBanned(facts, vo.id, service.provider, identities));
-  return { caller, participant, holdings, operative, venue, service, rate };
+  return { caller, participant, holdings, operative, venue, identities, service, booking, front, rate };
 }
 
 /** Returns a permit or throws a refusal. Neither counts until the decision's record is committed. */
 export async function authorize(installation: Installation, decision: Decision, call: Call): Promise<Permit> {
   const { credential, address, body } = call;
   const { facts } = decision;
-  const { caller, participant, holdings, operative, venue, service, rate } = await admit(installation, decision, call);
+  const admission = await admit(installation, decision, call);
+  const { caller, participant, holdings, operative, venue, identities, service, booking, front, rate } = admission;
   const { vo } = venue;
   const operation = operationOf(call.operation, service.operations ?? undefined);
-  decision.target = `${service.name}/${operation.name}`;
+  // By the WSDL that the operative VO's policies were written for, which the other service need not share.
+  const called = front ? operationOf(call.operation, front.operations ?? undefined) : operation;
+  decision.target = `${call.service}/${called.name}`;
+  if (booking) decision.note({ reservation: booking.id, servedBy: front && service.name });
+  else if (await installation.providerDomain.isOffered(decision, service))
+    throw reservationRequired(call.vo, service.name);
 
-  const effective = await policiesOnPath(attachedPolicies(facts), call.vo, service, operation.name);
+  const source = attachedPolicies(facts);
+  const effective = await policiesOnPath(source, call.vo, service, operation.name, front && [front, called.name]);
   const reliable = reliableAttributes(vo, caller);
   const circumstances = {
     caller,
@@ -192,6 +204,8 @@ export async function authorize(installation: Installation, decision: Decision, 
     caller,
     participant,
     persona: holdings,
+    identities,
+    booking,
     operative: operative && { vo: call.vo, roles: operative.roles },
     attributes,
     obligations,

@@ -1,6 +1,7 @@
 import type { A4C } from "../a4c/a4c.js";
 import type { Courier } from "../a4c/courier.js";
 import type { Authenticated } from "../a4c/identity.js";
+import type { UsageWriter } from "../a4c/usage-writer.js";
 import type { Input, OperationName, OPERATIONS, Result } from "../contracts/index.js";
 import type { Report } from "../contracts/operation.js";
 import type { Site } from "../contracts/site.js";
@@ -15,6 +16,7 @@ import type { CallerRate } from "./caller-rate.js";
 import type { ChangeLog } from "./change-log.js";
 import type { Decider, Decision } from "./decision.js";
 import type { Fetched } from "./metadata.js";
+import type { ProviderDomain } from "./provider-domain.js";
 import type { Stage } from "./stage.js";
 import type { Vo } from "./vo.js";
 
@@ -27,7 +29,9 @@ export interface Installation {
   readonly box: SecretBox;
   readonly tickets: Tickets;
   readonly a4c: A4C;
+  readonly usage: UsageWriter;
   readonly decider: Decider;
+  readonly providerDomain: ProviderDomain;
   readonly callerRate: CallerRate;
   /** For requests, for permitted calls, and for providers' answers. */
   readonly stages: Readonly<Record<"request" | "permit" | "answer", Stage>>;

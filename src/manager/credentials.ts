@@ -1,13 +1,13 @@
 import { createSecureContext } from "node:tls";
 import type { Credentials } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
-import type { ServiceRow } from "../registry/services.js";
+import { endpointsOf, hasSameEndpoints, type ServiceRow } from "../registry/services.js";
 import type { SecretBox } from "../store/secret-box.js";
 
-type Owner = Pick<ServiceRow, "voId" | "name" | "endpoint">;
+type Owner = Pick<ServiceRow, "voId" | "name" | "endpoint" | "replicas">;
 
-// The endpoint is part of the place: credentials open only for the endpoint that they were given for.
-const placeOf = ({ voId, name, endpoint }: Owner): string => `credentials ${voId} ${name} ${endpoint}`;
+// The endpoints are part of the place: credentials open only for those that they were given for.
+const placeOf = (owner: Owner): string => `credentials ${owner.voId} ${owner.name} ${endpointsOf(owner).join("\n")}`;
 
 function invalid(field: string, message: string): GuildhallError {
   return new GuildhallError("request-invalid", message, { field: `credentials.${field}` });
@@ -49,7 +49,7 @@ export function sealCredentials(
   before: ServiceRow | undefined,
   given: Credentials | null | undefined,
 ): Buffer | null {
-  const stays = before?.endpoint === owner.endpoint;
+  const stays = before !== undefined && hasSameEndpoints(before, owner);
   if (given === undefined) {
     if (!before?.sealedCredentials || stays) return before?.sealedCredentials ?? null;
     throw new GuildhallError(
@@ -61,7 +61,7 @@ export function sealCredentials(
     );
   }
   if (given === null || Object.keys(given).length === 0) return null;
-  check(given, owner.endpoint);
+  for (const endpoint of endpointsOf(owner)) check(given, endpoint);
   if (stays && serialise(openCredentials(box, before)) === serialise(given)) return before.sealedCredentials;
   return box.seal(serialise(given), placeOf(owner));
 }

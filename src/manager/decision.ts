@@ -1,11 +1,12 @@
-import { randomUUID } from "node:crypto";
 import type { AuditEntry } from "../a4c/audit-chain.js";
 import type { AuditWriter } from "../a4c/audit-writer.js";
+import type { UsageRow } from "../a4c/usage.js";
 import type { Identity } from "../contracts/types.js";
 import { asRefusal, GuildhallError } from "../errors.js";
 import type { Debit } from "../store/counters.js";
 import { type Database, INSTALLATION, type Transaction } from "../store/database.js";
 import { FactCache, type Facts, type FactVersion } from "../store/facts.js";
+import { timedId } from "../store/ids.js";
 import { baseNameOf } from "./vo.js";
 
 export type Subject = Pick<AuditEntry, "kind" | "action" | "target">;
@@ -22,6 +23,8 @@ export class Decision {
   refusal: GuildhallError | undefined;
   /** Taken with the record, if the decision is a permit. */
   debits: readonly Debit[] = [];
+  /** Written with it too. */
+  usage: UsageRow | undefined;
   recorded = false;
   private readonly action: string;
   private readonly noted: Record<string, unknown> = {};
@@ -89,12 +92,6 @@ export function lockNameOf(voName: string): string {
   return `vo ${baseNameOf(voName)}`;
 }
 
-/** A UUID of version 7. It starts with the time, so the index on it grows at one end. */
-function newDecisionId(): string {
-  const time = Date.now().toString(16).padStart(12, "0");
-  return `${time.slice(0, 8)}-${time.slice(8)}-7${randomUUID().slice(15)}`;
-}
-
 const MAX_TRIES = 10;
 
 /** The one road for every request: decide on cached facts, and let the result out only with a durable record. */
@@ -113,7 +110,7 @@ export class Decider {
   async settle<T>(subject: Subject, attempt: (decision: Decision) => Promise<T>): Promise<Settled<T>> {
     const counters = new Map<string, number>();
     for (let tries = 1; ; tries++) {
-      const decision = new Decision(newDecisionId(), this.cache.begin(), subject, counters);
+      const decision = new Decision(timedId(), this.cache.begin(), subject, counters);
       try {
         const value = await this.tryOnce(decision, attempt);
         return { decisionId: decision.id, value };
@@ -182,7 +179,8 @@ export class Decider {
   private async record(decision: Decision): Promise<void> {
     if (decision.recorded) return;
     const entry = decision.entry();
-    const obstacle = await this.audit.commit(entry, decision.facts.versions, decision.refusal ? [] : decision.debits);
+    const { facts, refusal, debits, usage } = decision;
+    const obstacle = await this.audit.commit(entry, facts.versions, refusal ? [] : debits, refusal ? undefined : usage);
     if (obstacle) throw new StaleFacts(obstacle.stale, obstacle.full);
     this.observe(entry);
   }

@@ -105,7 +105,7 @@ export async function findExpiries(db: Db, box: SecretBox, voId?: string): Promi
     for (const { vo_id, name, pems } of rows) await add(kind, vo_id, name, pems);
   }
   const services = await db.find(SERVICES, {
-    select: { voId: true, name: true, endpoint: true, sealedCredentials: true },
+    select: { voId: true, name: true, endpoint: true, replicas: true, sealedCredentials: true },
     where: { sealedCredentials: Not(IsNull()), ...(voId && { voId }) },
   });
   for (const service of services) {

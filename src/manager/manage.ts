@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { namedIssuer } from "../a4c/authenticator.js";
 import type { Authenticated, Credential } from "../a4c/identity.js";
 import { TrustStore } from "../a4c/trust-store.js";
-import { type OperationName, OPERATIONS } from "../contracts/index.js";
+import { type MarketOperationName, type OperationName, OPERATIONS } from "../contracts/index.js";
 import { GuildhallError } from "../errors.js";
 import { INSTALLATION } from "../store/database.js";
 import { accountHandlers } from "./accounts.js";
@@ -49,7 +49,7 @@ import { baseNameOf, emptyVo, type Vo, voFact } from "./vo.js";
 import { subscriptionHandlers } from "./subscriptions.js";
 import { voHandlers } from "./vos.js";
 
-export const HANDLERS: Handlers<OperationName> = {
+const HANDLERS: Handlers<Exclude<OperationName, MarketOperationName>> = {
   ...voHandlers,
   ...documentHandlers,
   ...issuerHandlers,
@@ -88,9 +88,16 @@ export const HANDLERS: Handlers<OperationName> = {
   ...ownHandlers,
 };
 
+type AnyHandler = (context: ReadContext, input: Record<string, unknown>) => Promise<unknown>;
+
+export function handlerOf({ providerDomain }: Installation, operation: OperationName): AnyHandler {
+  const all: Partial<Record<OperationName, unknown>> = operation in HANDLERS ? HANDLERS : providerDomain.handlers;
+  return all[operation] as AnyHandler;
+}
+
 const CREATING: readonly OperationName[] = ["CreateVo", "ApplyVo"];
 /** The fields that name what an operation is about, for its record. */
-const TARGET_FIELDS = ["username", "entityId", "at", "url", "id", "name", "vo"];
+const TARGET_FIELDS = ["username", "entityId", "at", "url", "id", "name", "service", "sla", "member", "vo"];
 
 export interface ManagementRequest {
   readonly operation: OperationName;
@@ -170,10 +177,7 @@ export async function manage(
   if (input.vo !== request.vo) throw new Error("The request was admitted to another VO than it names");
   decision.target = TARGET_FIELDS.map((field) => input[field]).find((value) => typeof value === "string");
 
-  const handler = (request.handler ?? HANDLERS[request.operation]) as (
-    context: ReadContext,
-    input: unknown,
-  ) => Promise<unknown>;
+  const handler = request.handler ?? handlerOf(installation, request.operation);
   const context = { ...installation, ...admitted, decision, db: database.management };
   if (OPERATIONS[request.operation].effect === "read") return handler(context, input);
   const prefetch = PREFETCH[request.operation] as
@@ -183,6 +187,7 @@ export async function manage(
   return decider.change(decision, lockNameOf(admitted.vo.name), async (transaction) => {
     const changing = { ...context, transaction, db: transaction.db, log: new ChangeLog(), fetched };
     const more = (await handler(changing, input)) as object | undefined;
+    if (!input.dryRun) await installation.providerDomain.follow(changing);
     const { changes, warnings } = changing.log;
     decision.note({ changes });
     if (!input.dryRun && decision.kind === "change")

@@ -35,6 +35,7 @@ const TOPIC_OF_KIND = new Map<string, Topic>([
   ["personal data", "membership"],
   ["operative VO", "membership"],
   ["policy", "policy"],
+  ["violation", "violation"],
 ]);
 const MAX_CHANGES = 500;
 
@@ -48,17 +49,18 @@ async function policyOwners(db: Db, voId: string): Promise<Map<string, string | 
   return new Map(rows.map((row) => [attachmentName(formatNode(row), row.name), row.owner]));
 }
 
-/** Call it in the transaction of the change, under the VO's lock, and not for a dry run. */
+/** Call it in the transaction of the change, under the VO's lock, and not for a dry run. `violator` hears of violations too. */
 export async function publishChanges(
   { jobs }: Pick<Installation, "jobs">,
   transaction: Transaction,
   vo: { readonly id: string; readonly name: string },
   all: readonly Change[],
+  violator?: string | null,
 ): Promise<void> {
   const { db } = transaction;
   const on = (topic: Topic): Change[] => all.filter(({ kind }) => TOPIC_OF_KIND.get(kind) === topic);
-  const byTopic = { membership: on("membership"), policy: on("policy") };
-  if (byTopic.membership.length + byTopic.policy.length === 0) return;
+  const byTopic = { membership: on("membership"), policy: on("policy"), violation: on("violation") };
+  if (Object.values(byTopic).every(({ length }) => length === 0)) return;
   const time = Date.now();
   const subscriptions = await db.findBy(SUBSCRIPTIONS, { voId: vo.id, expires: MoreThan(new Date(time)) });
   const needsOwners = byTopic.policy.length > 0 && subscriptions.some(({ provider }) => provider !== null);
@@ -70,12 +72,15 @@ export async function publishChanges(
       const visible =
         provider === null
           ? byTopic[topic]
-          : byTopic[topic].filter(({ kind, name }) => kind === "policy" && owners?.get(name) === provider);
+          : byTopic[topic].filter(
+              ({ kind, name }) =>
+                provider === (kind === "policy" ? owners?.get(name) : kind === "violation" && violator),
+            );
       if (visible.length === 0) continue;
       // A member's details are personal data, which neither the queue nor a consumer should keep.
       const changes = visible
         .slice(0, MAX_CHANGES)
-        .map((change) => (topic === "policy" ? change : { ...change, detail: undefined }));
+        .map((change) => (topic === "membership" ? { ...change, detail: undefined } : change));
       const to = { voId: vo.id, vo: vo.name, subscription: id, messageId: randomUUID() };
       notices.push({ ...to, sequence: ++sequence, time, topic, changes, omitted: visible.length - changes.length });
     }

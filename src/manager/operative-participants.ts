@@ -85,6 +85,8 @@ export async function putOperativeService(
     ...(before ?? { suspended: null, suspendedBy: [], created: new Date(decision.now) }),
     voId: vo.id,
     endpoint: inner.site.service(base.vo.name, name),
+    replicas: [],
+    threshold: null,
     provider: null,
     expires: null,
     wsdl: [],

@@ -121,6 +121,22 @@ async function fill(context: ChangeContext, row: VoRow, input: Input<"UpdateOper
   touchVo(transaction, row);
 }
 
+export async function endOperativeVo(
+  { db, log, decision, transaction }: Pick<ChangeContext, "db" | "log" | "decision" | "transaction">,
+  row: VoRow,
+): Promise<void> {
+  if (row.ended) return;
+  // The flag, and not the time alone, so that a node whose clock is behind stops too.
+  await db.update(
+    VOS,
+    { id: row.id },
+    { ended: true, ...(!hasEnded(row, decision.now) && { ends: new Date(decision.now) }) },
+  );
+  await db.delete(SERVICE_TOKENS, { voId: row.id });
+  touchVo(transaction, row);
+  log.removed("operative VO", row.name, "its records are kept");
+}
+
 export const operativeHandlers: Handlers<
   "CreateOperativeVo" | "UpdateOperativeVo" | "EndOperativeVo" | "GetOperativeVo" | "ListOperativeVos"
 > = {
@@ -162,20 +178,7 @@ export const operativeHandlers: Handlers<
     await fill(context, before, input);
   },
 
-  async EndOperativeVo(context, { name }) {
-    const { db, log, decision, transaction } = context;
-    const row = await namedRow(context, name);
-    if (row.ended) return;
-    // The flag, and not the time alone, so that a node whose clock is behind stops too.
-    await db.update(
-      VOS,
-      { id: row.id },
-      { ended: true, ...(!hasEnded(row, decision.now) && { ends: new Date(decision.now) }) },
-    );
-    await db.delete(SERVICE_TOKENS, { voId: row.id });
-    touchVo(transaction, row);
-    log.removed("operative VO", row.name, "its records are kept");
-  },
+  EndOperativeVo: async (context, { name }) => endOperativeVo(context, await namedRow(context, name)),
 
   GetOperativeVo: async (context, { name }) => toOperativeVo(await namedRow(context, name), context.decision.now),
 

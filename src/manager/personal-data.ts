@@ -37,6 +37,13 @@ export const OWN_AFFAIRS = [
   "LeaveVo",
   "UpdateProfile",
   "IssueAttributeCertificate",
+  "RequestTerms",
+  "CounterTerms",
+  "AcceptTerms",
+  "RejectTerms",
+  "Reserve",
+  "UpdateReservation",
+  "EndReservation",
 ];
 
 const WITHHELD = "(withheld)";
@@ -163,6 +170,7 @@ export const personalDataHandlers: Handlers<"ExportMemberData" | "ExportOwnData"
     await requireMayErase(context, person);
     // In a log of its own, or the record of the erasure would name them.
     const quietly = { ...context, log: new ChangeLog() };
+    await context.providerDomain.erase(quietly, identities);
     await dropMembers(quietly, rows);
     await endGrantsOf(quietly, identities);
     touchGrantRules(transaction, vo.id);

@@ -39,7 +39,10 @@ export async function unsuspendedCaller(context: ReadContext): Promise<Person> {
 }
 
 /** All that someone is known by: `identity` first, then those of their account and those linked in the base VO. */
-export async function identitiesOf({ vo, decision }: ReadContext, identity: Identity): Promise<Identity[]> {
+export async function identitiesOf(
+  { vo, decision }: Pick<ReadContext, "vo" | "decision">,
+  identity: Identity,
+): Promise<Identity[]> {
   const own = await accountMates(decision.facts, identity);
   const { linked } = await rowsOfCaller(decision.facts, (vo.base ?? vo).id, { identity, linked: own });
   const all: Identity[] = [identity, ...own, ...linked];

@@ -17,7 +17,7 @@ import { requireNotBanned } from "../registry/bans.js";
 import { searchMembers } from "../registry/members.js";
 import { allServices, searchServices } from "../registry/services.js";
 import { attributeName } from "../saml/attributes.js";
-import { activeService, policiesOnPath, reachedService } from "./call-path.js";
+import { policiesOnPath, reach, reachedService, reservationRequired } from "./call-path.js";
 import type { Handlers, ReadContext } from "./context.js";
 import { credibleAttributes, possibleFrom, reliableAttributes, withheldBy } from "./holdings.js";
 import { bodyHolding, bodyValuesFor, countersOn, hasRoomIn } from "./judge.js";
@@ -74,14 +74,18 @@ async function decidedAccess(
 ): Promise<Access> {
   const { db, vo, caller, decision, limits } = context;
   const known = await factsAbout(context, person, question);
-  const service = await activeService({ facts: decision.facts, now: known.now }, vo, node.subject);
+  const moment = { facts: decision.facts, now: known.now };
   const identities = [known, ...known.linked].map(({ identity }) => identity);
+  const { service, booking, front } = await reach(context, moment, vo, node.subject, identities);
+  const unreserved = !booking && (await context.providerDomain.isOffered(moment, service));
+  if (unreserved && vo.base) throw reservationRequired(vo, service.name);
   await inBase(vo, requireNotBanned(decision.facts, service.voId, service.provider, identities));
   const { policies, guarded } = await policiesOnPath(
     question.source ?? attachedPolicies(decision.facts),
     vo,
     service,
     node.operation,
+    front && [front, node.operation],
   );
   if (!guarded) return { answer: "no", reason: "No policy is attached at the service or the operation." };
   const body = bodyHolding(question.body);
@@ -89,6 +93,8 @@ async function decidedAccess(
   const facts = values ? { ...known, bodyValue: (path: string) => values.get(path) } : known;
   const hasRoom = hasRoomIn(await countersOn(db, policies, facts), facts);
   const certain = decide(policies, facts, { hasRoom });
+  if (certain.permitted && unreserved)
+    return { answer: "depends", reason: reservationRequired(vo, service.name).message };
   if (certain.permitted)
     return isManager(caller)
       ? { answer: "yes", reason: explain(certain), ...certain.obligations }

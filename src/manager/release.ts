@@ -7,7 +7,10 @@ import type { SecretBox } from "../store/secret-box.js";
 import type { Permit } from "./authorize.js";
 import { ENTITLEMENT_ATTRIBUTE, entitlementUrns } from "./holdings.js";
 
-export type Release = Pick<Permit, "vo" | "service" | "persona" | "operative" | "attributes" | "obligations">;
+export type Release = Pick<
+  Permit,
+  "vo" | "service" | "persona" | "operative" | "attributes" | "obligations" | "booking"
+>;
 
 const sorted = (names: ReadonlySet<string>): string[] => [...names].sort();
 
@@ -23,7 +26,7 @@ export function pseudonymOf(box: SecretBox, site: Site, { vo, service, persona }
 }
 
 export function releasedAttributes(release: Release): [string, readonly string[]][] {
-  const { vo, service, persona, operative, obligations } = release;
+  const { vo, service, persona, operative, obligations, booking } = release;
   const attributes: [string, readonly string[]][] = [
     [OUTBOUND_ATTRIBUTES.vo, [vo.name]],
     [OUTBOUND_ATTRIBUTES.role, sorted(persona.roles)],
@@ -34,6 +37,11 @@ export function releasedAttributes(release: Release): [string, readonly string[]
   if (entitlements.length > 0) attributes.push([OUTBOUND_ATTRIBUTES.entitlement, entitlements]);
   if (operative) attributes.push([OUTBOUND_ATTRIBUTES.operativeVo, [operative.vo.name]]);
   if (operative?.roles.size) attributes.push([OUTBOUND_ATTRIBUTES.operativeRole, sorted(operative.roles)]);
+  if (booking)
+    attributes.push(
+      [OUTBOUND_ATTRIBUTES.reservation, [booking.id]],
+      [OUTBOUND_ATTRIBUTES.places, [String(booking.places)]],
+    );
   if (priority !== undefined) attributes.push([OUTBOUND_ATTRIBUTES.priority, [String(priority)]]);
   if (localAccount !== undefined) attributes.push([OUTBOUND_ATTRIBUTES.localAccount, [localAccount]]);
   for (const name of service.release) {

@@ -2,7 +2,13 @@
 import type { Site } from "../contracts/site.js";
 import { atField, GuildhallError, quote } from "../errors.js";
 import { covers, entriesFor, isLoopback, isProtectedUrl, hostOf } from "../net/endpoint-rule.js";
-import { allServices, relyingPartiesFact, type ServiceRow } from "../registry/services.js";
+import {
+  allServices,
+  endpointsOf,
+  hasSameEndpoints,
+  relyingPartiesFact,
+  type ServiceRow,
+} from "../registry/services.js";
 import { readRelyingParty, type RelyingParty } from "../saml/relying-party.js";
 import type { Facts } from "../store/facts.js";
 import { allowListFact, allowListOf } from "./allow-list.js";
@@ -31,14 +37,16 @@ async function checkAudiences({ db, vo }: ChangeContext, service: ServiceRow): P
   const others = (await allServices(db, vo.id)).filter(({ name }) => name !== service.name);
   const holderOf = (audience: string): ServiceRow | undefined =>
     others.find(({ relyingParty }) => relyingParty?.entityId === audience);
-  const holder = holderOf(service.endpoint);
-  if (holder) refuse(`${quote(service.endpoint)} is the entityID of ${holder.name}.`, "endpoint");
+  for (const endpoint of endpointsOf(service)) {
+    const holder = holderOf(endpoint);
+    if (holder) refuse(`${quote(endpoint)} is the entityID of ${holder.name}.`, "endpoint");
+  }
   const entityId = service.relyingParty?.entityId;
   if (entityId === undefined) return;
   const twin = holderOf(entityId);
   if (twin)
     throw new GuildhallError("conflict", `${quote(entityId)} is the entityID of ${twin.name}.`, { field: FIELD });
-  if ([service, ...others].some(({ endpoint }) => endpoint === entityId))
+  if ([service, ...others].flatMap(endpointsOf).includes(entityId))
     refuse(`The entityID ${quote(entityId)} must differ from every service's endpoint.`, FIELD);
 }
 
@@ -67,9 +75,10 @@ async function checkParty(
   }
 }
 
-function checkGuarded({ site }: ChangeContext, { endpoint, wsdl }: ServiceRow): void {
+function checkGuarded({ site }: ChangeContext, { endpoint, replicas, wsdl }: ServiceRow): void {
   const url = new URL(endpoint);
   if (wsdl.length > 0) refuse("A guarded web application has no WSDL.", "guarded");
+  if (replicas.length > 0) refuse("A guarded web application has one endpoint.", "replicas");
   if (!isProtectedUrl(url) || url.search)
     refuse("A guarded application's endpoint is an https URL without a query.", "endpoint");
   if (sharesCookies(site, url)) refuse("A guarded application needs a host name other than Guildhall's.", "endpoint");
@@ -81,7 +90,7 @@ export async function checkWebSettings(
   after: ServiceRow,
 ): Promise<void> {
   if (after.guarded) checkGuarded(context, after);
-  if (after.samlMetadata === before?.samlMetadata && after.endpoint === before.endpoint) return;
+  if (after.samlMetadata === before?.samlMetadata && hasSameEndpoints(before, after)) return;
   await checkAudiences(context, after);
   if (after.relyingParty) await checkParty(context, after, after.relyingParty);
 }

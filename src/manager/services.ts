@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Service, ServiceSpec } from "../contracts/types.js";
-import { atField, GuildhallError, quote } from "../errors.js";
+import { atField, GuildhallError } from "../errors.js";
 import { attachmentsAt } from "../policy/attachments.js";
 import { readWsdlPolicies } from "../policy/wsdl-policies.js";
 import {
   allServices,
   findService,
+  hasSameEndpoints,
   removeService,
   saveService,
   searchServices,
@@ -15,12 +16,10 @@ import { statusOf } from "../registry/standing.js";
 import { attributeName } from "../saml/attributes.js";
 import { readWsdlOperations } from "../soap/provider-wsdl.js";
 import { mapPage } from "../store/table.js";
-import { allowListOf } from "./allow-list.js";
 import { normalCertificates } from "./certificates.js";
 import { settingsIn, sorted, withoutBlanks } from "./change-log.js";
 import type { Caller, ChangeContext, Handlers, ReadContext } from "./context.js";
 import { openCredentials, sealCredentials } from "./credentials.js";
-import { entriesFor, parseEndpoint } from "../net/endpoint-rule.js";
 import { checkExist } from "./graphs.js";
 import { NO_REASON } from "./members.js";
 import { inOperativeVos } from "./operative-participants.js";
@@ -28,11 +27,14 @@ import { actsFor, denied, isManager, namedService, oversees, requireActsFor, req
 import { checkPoliciesFit } from "./policy-fit.js";
 import { dropAttachment, followStoredPolicies } from "./policy-store.js";
 import { checkWebSettings, relyingPartyOf } from "./relying-parties.js";
+import { checkEndpoints } from "./service-endpoints.js";
 import { revokeTokens } from "./service-tokens.js";
 import { roleGraph } from "./vo.js";
 
 type Settings = Pick<
   ServiceRow,
+  | "replicas"
+  | "threshold"
   | "provider"
   | "description"
   | "wsdl"
@@ -47,6 +49,8 @@ type Settings = Pick<
   | "caCertificates"
 >;
 const DEFAULTS: Settings = {
+  replicas: [],
+  threshold: null,
   provider: null,
   description: null,
   wsdl: [],
@@ -72,6 +76,7 @@ function toService({ site, vo, caller, box, decision }: ReadContext, row: Servic
   const { name, provider, description, endpoint, suspended } = row;
   const inside = oversees(caller, provider) && {
     endpoint,
+    ...withoutBlanks({ replicas: row.replicas, threshold: row.threshold }),
     roles: row.roles,
     credentials: Object.keys(openCredentials(box, row)),
     suspended: suspended ?? undefined,
@@ -89,27 +94,6 @@ function toService({ site, vo, caller, box, decision }: ReadContext, row: Servic
     ...withoutBlanks({ provider, description, expires: row.expires }),
     ...inside,
   };
-}
-
-/** Returns whether the endpoint stands on the operator's word, and not on the allow-list. */
-async function checkEndpoint(
-  context: ChangeContext,
-  endpoint: string,
-  provider: string | null,
-  before: ServiceRow | undefined,
-): Promise<boolean> {
-  const { db, vo, site, caller } = context;
-  const refuse = (message: string): GuildhallError =>
-    new GuildhallError("endpoint-refused", message, { field: "endpoint" });
-  const unchanged = before?.endpoint === endpoint && before.provider === provider;
-  if (unchanged && (before.setByOperator || !caller.operator)) return before.setByOperator;
-  parseEndpoint(endpoint, "endpoint");
-  if (site.contains(endpoint)) throw refuse(`${quote(endpoint)} is under Guildhall's own URL.`);
-  const listed = entriesFor(await allowListOf(db, vo.id), provider, endpoint).length > 0;
-  if (caller.operator) return !(unchanged && listed);
-  if (listed) return false;
-  const command = `guildhall endpoints allow URL --vo ${vo.name}${provider ? ` --provider ${provider}` : ""}`;
-  throw refuse(`${quote(endpoint)} is not on the allow-list. Ask the operator to run: ${command}`);
 }
 
 /** Otherwise a provider could offer a suspended service again under another name. */
@@ -157,7 +141,7 @@ export async function putService(context: ChangeContext, spec: ServiceSpec): Pro
     release: sorted(spec.release?.map(attributeName)),
     caCertificates: normalCertificates(spec.caCertificates, "caCertificates"),
   });
-  const owner = { voId: vo.id, name: spec.name, endpoint };
+  const owner = { voId: vo.id, name: spec.name, endpoint, replicas: settings.replicas };
   const sameWsdl = before && isDeepStrictEqual(before.wsdl, settings.wsdl);
   // Checked before the credentials are compared, or a manager could test guesses at a provider's password.
   if (before && spec.credentials) requireActsFor(caller, before.provider);
@@ -165,7 +149,7 @@ export async function putService(context: ChangeContext, spec: ServiceSpec): Pro
     ...(before ?? { suspended: null, suspendedBy: [], created: new Date(decision.now) }),
     ...owner,
     ...settings,
-    setByOperator: await checkEndpoint(context, endpoint, settings.provider, before),
+    setByOperator: await checkEndpoints(context, owner, settings.provider, before),
     operations: sameWsdl ? before.operations : settings.wsdl.length > 0 ? readWsdlOperations(settings.wsdl) : null,
     wsdlPolicies: sameWsdl ? before.wsdlPolicies : atField("wsdl", () => readWsdlPolicies(settings.wsdl)),
     relyingParty:
@@ -184,7 +168,7 @@ export async function putService(context: ChangeContext, spec: ServiceSpec): Pro
     if (before && before.provider !== after.provider) {
       for (const each of [context, ...(await inOperativeVos(context))]) await revokeTokens(each, spec.name);
     }
-    if (before?.endpoint !== endpoint) await checkNotEvading(context, after);
+    if (!before || !hasSameEndpoints(before, after)) await checkNotEvading(context, after);
     await checkWebSettings(context, before, after);
     if (after.signReplies) await context.a4c.keys.ensure(context.transaction, vo, "reply");
     await saveService(context.transaction, after);
@@ -200,6 +184,7 @@ export async function dropService(context: ChangeContext, service: ServiceRow): 
     throw denied("The VO has suspended this service. Ask a manager.");
   // Its web server asks by this name, and would obey whoever took the name next.
   if (service.guarded) requireActsFor(caller, service.provider);
+  await context.providerDomain.requireUnreserved(context, service);
   await eraseService(context, service);
   for (const inner of await inOperativeVos(context)) {
     const part = await findService(db, inner.vo.id, service.name);

@@ -88,7 +88,7 @@ async function ownerFor(
 }
 
 function topicsFor(provider: string | null, asked: readonly Topic[] | undefined): Topic[] {
-  const open = TOPICS.filter((topic) => provider === null || topic === "policy");
+  const open = TOPICS.filter((topic) => provider === null || topic !== "membership");
   if (asked?.length === 0) throw new GuildhallError("request-invalid", "Name a topic.", { field: "topics" });
   if (asked?.some((topic) => !open.includes(topic)))
     throw denied("Only a manager hears of membership, at a consumer on the VO's own allow-list.", "topics");

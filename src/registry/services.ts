@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Input } from "../contracts/index.js";
 import type { Page } from "../contracts/operation.js";
 import type { Status } from "../contracts/types.js";
@@ -12,6 +13,8 @@ export interface ServiceRow {
   voId: string;
   name: string;
   endpoint: string;
+  replicas: string[];
+  threshold: number | null;
   /** An endpoint that the operator set needs no entry in the allow-list. */
   setByOperator: boolean;
   /** Null for a service of the VO itself, which its managers look after. */
@@ -47,6 +50,8 @@ export const SERVICES = table<ServiceRow & { searchText: string }>("service", ["
   voId: "uuid",
   name: "text",
   endpoint: "text",
+  replicas: "text[]",
+  threshold: "integer",
   setByOperator: "boolean",
   provider: "text",
   description: "text",
@@ -69,6 +74,16 @@ export const SERVICES = table<ServiceRow & { searchText: string }>("service", ["
   searchText: "text",
   created: "timestamptz",
 });
+
+export type Located = Pick<ServiceRow, "endpoint" | "replicas">;
+
+export function endpointsOf({ endpoint, replicas }: Located): string[] {
+  return [endpoint, ...replicas];
+}
+
+export function hasSameEndpoints(a: Located, b: Located): boolean {
+  return isDeepStrictEqual(endpointsOf(a), endpointsOf(b));
+}
 
 const factName = (voId: string, name: string): FactName => ["service", voId, name];
 
@@ -122,7 +137,7 @@ export function relyingPartiesFact(facts: Facts, voId: string): Promise<Map<stri
   return facts.get(partiesName(voId), async (db) => {
     const rows = await db.query<{ entity: string; name: string }[]>(
       `SELECT relying_party->>'entityId' AS entity, name FROM service WHERE vo_id = $1 AND relying_party IS NOT NULL
-       AND relying_party->>'entityId' NOT IN (SELECT endpoint FROM service WHERE vo_id = $1)`,
+       AND relying_party->>'entityId' NOT IN (SELECT unnest(endpoint || replicas) FROM service WHERE vo_id = $1)`,
       [voId],
     );
     return new Map(rows.map(({ entity, name }) => [entity, name]));

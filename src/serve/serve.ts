@@ -87,8 +87,7 @@ export async function serve(settings: Settings): Promise<RunningServer> {
     // Before listening, so that the command works as soon as /readyz answers.
     await leaveCard();
     started.push(repeat("Renewing the operator's token", CARD_CHECK_MS, leaveCard, logger));
-    for (const [what, chore] of Object.entries(server.chores()))
-      started.push(repeat(what, settings.upkeepInterval * 1000, chore, logger));
+    for (const { what, intervalMs, run } of server.chores()) started.push(repeat(what, intervalMs, run, logger));
 
     if (settings.workers === 1) await server.listen();
     else {

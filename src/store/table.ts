@@ -80,6 +80,10 @@ export function readCursor(cursor: string, length: number): string[] {
   throw badCursor();
 }
 
+export function writeCursor(values: readonly string[]): string {
+  return Buffer.from(JSON.stringify(values)).toString("base64url");
+}
+
 export function badCursor(): GuildhallError {
   return new GuildhallError("request-invalid", "after must be the next of an earlier page.", { field: "after" });
 }
@@ -95,12 +99,16 @@ export async function pageOf<Row extends ObjectLiteral>(
   query: SelectQueryBuilder<Row>,
   key: readonly (keyof Row & string)[],
   { limit = DEFAULT_PAGE_SIZE, after }: Paging,
+  order: "ASC" | "DESC" = "ASC",
 ): Promise<Page<Row>> {
   const columns = key.map((property) => `${query.alias}.${property}`);
-  if (after) query.andWhere(`(${columns.join(", ")}) > (:...after)`, { after: readCursor(after, key.length) });
-  for (const column of columns) query.addOrderBy(column);
+  if (after)
+    query.andWhere(`(${columns.join(", ")}) ${order === "ASC" ? ">" : "<"} (:...after)`, {
+      after: readCursor(after, key.length),
+    });
+  for (const column of columns) query.addOrderBy(column, order);
   return toPage(await query.limit(limit + 1).getMany(), limit, (row) =>
-    Buffer.from(JSON.stringify(key.map((property) => row[property] as string))).toString("base64url"),
+    writeCursor(key.map((property) => row[property] as string)),
   );
 }
 

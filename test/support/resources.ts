@@ -9,6 +9,8 @@ export const NAMESPACES = {
   xsi: "http://www.w3.org/2001/XMLSchema-instance",
   m: "urn:guildhall:resource:member:1",
   s: "urn:guildhall:resource:service:1",
+  r: "urn:guildhall:resource:reservation:1",
+  gh: "urn:guildhall:1",
   n: "urn:guildhall:notification:1",
 };
 const DECLARED = Object.entries(NAMESPACES).map(([prefix, uri]) => ` xmlns:${prefix}="${uri}"`);
