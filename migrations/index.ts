@@ -7,6 +7,7 @@ import { ListIndexes1797740000000 } from "./1797740000000-list-indexes.js";
 import { Retention1797740000020 } from "./1797740000020-retention.js";
 import { Federation1797745000000 } from "./1797745000000-federation.js";
 import { Market1797750000000 } from "./1797750000000-market.js";
+import { Network1797755000000 } from "./1797755000000-network.js";
 
 /** In order. A released migration is never edited. */
 export const MIGRATIONS = [
@@ -19,4 +20,5 @@ export const MIGRATIONS = [
   Retention1797740000020,
   Federation1797745000000,
   Market1797750000000,
+  Network1797755000000,
 ];

@@ -4,7 +4,7 @@ import path from "node:path";
 const LAYERS = [
   ["errors", "limits"],
   ["xml", "threads"],
-  ["soap"],
+  ["soap", "radius"],
   ["x509"],
   ["wss"],
   ["saml"],
@@ -12,7 +12,7 @@ const LAYERS = [
   ["store", "net", "roster"],
   ["a4c", "registry", "policy"],
   ["manager"],
-  ["provider"],
+  ["provider", "network"],
   ["agents", "feeds"],
   ["filter"],
   ["federation"],

@@ -14,8 +14,11 @@ import { ISSUERS } from "./issuers.js";
 import { KeyStore, SIGNING_KEYS } from "./keys.js";
 import { LocalTokens } from "./local-tokens.js";
 import { METADATA_ENTITIES, METADATA_SOURCES } from "./metadata-store.js";
+import { NETWORK_LOGINS } from "./network-logins.js";
+import { NETWORK_SESSIONS } from "./network-sessions.js";
 import { type DirectorySource, Passwords } from "./passwords.js";
 import { Peers } from "./peers.js";
+import { RADIUS_SERVERS } from "./radius-servers.js";
 import { SESSIONS, Sessions } from "./sessions.js";
 import { TokenCache } from "./token-cache.js";
 import { UsedOnce } from "./used-once.js";
@@ -29,6 +32,9 @@ export const A4C_TABLES = [
   SIGNING_KEYS,
   SESSIONS,
   BUDGETS,
+  RADIUS_SERVERS,
+  NETWORK_LOGINS,
+  NETWORK_SESSIONS,
 ];
 
 export interface A4CParts {

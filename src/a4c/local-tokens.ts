@@ -22,10 +22,18 @@ export interface LocalTokenRequest {
   readonly expires: number;
   /** The token that this one is exchanged for. Cancelling that ends this one too. */
   readonly parent?: Assertion;
+  /** It is for a base VO, and may be exchanged for tokens for that VO's operative VOs. */
+  readonly opensOperativeVos?: boolean;
 }
 
 /** What ties a token to its account. It travels sealed in the SessionIndex, so that no reader can link two identities. */
-type Session = [accountId: string, generation: number, parentId: string | null, browserSession?: string];
+type Session = [
+  accountId: string,
+  generation: number,
+  parentId: string | null,
+  browserSession?: string | null,
+  opensOperativeVos?: true,
+];
 
 /** The person's name and address go with their first identity only: the others may be pseudonyms. */
 export function profileOf({ identities, name, email, attributes }: AccountRow, identity: string): Attributes {
@@ -63,7 +71,8 @@ export class LocalTokens {
 
   async issue(facts: Facts, request: LocalTokenRequest): Promise<IssuedToken> {
     const { account, identity, audience, now, expires, parent } = request;
-    const session: Session = [account.id, account.generation, parent?.id ?? null];
+    const tie = [account.id, account.generation, parent?.id ?? null] as const;
+    const session: Session = request.opensOperativeVos ? [...tie, null, true] : [...tie];
     const signing = (await this.keys.ring(facts, INSTALLATION, "a4c")).signing(now);
     const content = {
       issuer: this.site.url,
@@ -103,7 +112,11 @@ export class LocalTokens {
   }
 
   browserSessionOf(assertion: Assertion): string | undefined {
-    return this.sessionOf(assertion)[3];
+    return this.sessionOf(assertion)[3] ?? undefined;
+  }
+
+  opensOperativeVos(assertion: Assertion): boolean {
+    return this.sessionOf(assertion)[4] === true;
   }
 
   isExchanged(assertion: Assertion): boolean {

@@ -77,6 +77,12 @@ export class Passwords {
     return current;
   }
 
+  /** For a password that someone else checks. */
+  throttled<T>(username: string, address: string, check: () => Promise<T>): Promise<T> {
+    const name = throttledName(username);
+    return this.turns.take(name, () => this.throttle.attempt(name, address, check));
+  }
+
   /** Read as a fact, so that a change to the account from now on makes the decision stale. */
   private async current(facts: Facts, { id, generation }: AccountRow): Promise<AccountRow | undefined> {
     const account = (await accountFact(facts, id))?.account;

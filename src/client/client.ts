@@ -1,5 +1,6 @@
 import { createPrivateKey } from "node:crypto";
 import { CONTRACTS, type Input, type OperationName, OPERATIONS, type Result } from "../contracts/index.js";
+import { NETWORK_TICKET } from "../contracts/network.js";
 import { MAX_PAGE_SIZE, type Page, type Paging } from "../contracts/operation.js";
 import { Site } from "../contracts/site.js";
 import { DEFAULT_LIMITS } from "../limits.js";
@@ -88,6 +89,16 @@ export class GuildhallClient {
     return this.credential.text;
   }
 
+  /** Redeems the ticket of a login to a VO's network. Returns the token for that VO, which the client uses from then on. */
+  async redeemNetworkTicket(ticket: string): Promise<string> {
+    const value = Buffer.from(ticket).toString("base64");
+    this.credential = await this.issue(
+      xml`<wsse:BinarySecurityToken ValueType="${NETWORK_TICKET}">${value}</wsse:BinarySecurityToken>`,
+    );
+    this.voTokens.clear();
+    return this.credential.text;
+  }
+
   /** Exchanges the token of a login for one with another audience, such as a VO of a peer installation. */
   async tokenForAudience(audience: string): Promise<string> {
     return (await this.issue(this.credential, audience)).text;
@@ -99,7 +110,10 @@ export class GuildhallClient {
     const element = credential && extractToken(credential.text).element;
     const assertion = element && is(element, SAML2, "Assertion") ? readAssertion(element) : undefined;
     // A login's token is for the installation that issued it, and so names its public URL.
-    if (!assertion?.audienceRestrictions.flat().includes(assertion.issuer)) return credential?.text;
+    const audiences = assertion?.audienceRestrictions.flat() ?? [];
+    // That of a network login is for a base VO, and opens its operative VOs.
+    const base = vo.includes("~") ? `${assertion?.issuer}/vo/${vo.split("~")[0]}` : "";
+    if (!assertion || !(audiences.includes(assertion.issuer) || audiences.includes(base))) return credential?.text;
     const token = this.voTokens.get(vo) ?? (await this.tokenForAudience(new Site(assertion.issuer).vo(vo)));
     this.voTokens.set(vo, token);
     return token;

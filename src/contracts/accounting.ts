@@ -4,7 +4,7 @@ import { Charge, Currency, Price } from "./money.js";
 import { change, page, PAGING, read } from "./operation.js";
 import { Id, Identity, Label, Name, Uri } from "./types.js";
 
-export const UsageKind = enumeration("UsageKind", ["call", "time", "credit"]);
+export const UsageKind = enumeration("UsageKind", ["call", "time", "credit", "network"]);
 export type UsageKind = Infer<typeof UsageKind>;
 
 /** How a call ended. A "failed" or "unsent" one is free, and an "unmeasured" one costs its price without its bytes. */
@@ -56,7 +56,7 @@ const SUMS = {
   credits: Charge,
   total: Charge,
 };
-/** `name` is empty for the VO's own services. `issuer` is given beside a person. */
+/** `name` is empty where records have none, as for the provider of the VO's own services. `issuer` is given beside a person. */
 export const StatementLine = complex("StatementLine", { name: string, issuer: optional(string), ...SUMS });
 export type StatementLine = Infer<typeof StatementLine>;
 

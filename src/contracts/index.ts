@@ -8,6 +8,7 @@ import { FEED_OPERATIONS } from "./feeds.js";
 import { IMPORT_OPERATIONS } from "./import.js";
 import { JOINING_OPERATIONS } from "./joining.js";
 import { MARKET_OPERATIONS } from "./market.js";
+import { NETWORK_OPERATIONS } from "./network.js";
 import { change, flag, type ManagementOperation, page, PAGING, read, Report } from "./operation.js";
 import { OPERATIVE_OPERATIONS } from "./operative.js";
 import { OWN_OPERATIONS } from "./own-affairs.js";
@@ -197,6 +198,7 @@ const AUDIT_SCOPE = { vo: voOrInstallation, deletedVo: optional(Label) };
 
 const a4c = {
   ...UPKEEP_OPERATIONS,
+  ...NETWORK_OPERATIONS,
   CreateAccount: change(
     "operator",
     "Creates a local account. Its identity is its user name, unless others are given.",

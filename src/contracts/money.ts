@@ -1,4 +1,5 @@
 // Money is text on the wire, `numeric` in PostgreSQL and a Big in between. It is never a floating-point number.
+import Big from "big.js";
 import { complex, decimal, type Infer, optional, token } from "../soap/schema.js";
 
 export const PRICE_PLACES = 6;
@@ -21,3 +22,7 @@ export const Tariff = complex("Tariff", {
 });
 export type Tariff = Infer<typeof Tariff>;
 export const PRICES = ["perCall", "perMegabyte", "perMinute"] as const;
+
+export function priceOfBytes({ perMegabyte = "0" }: Tariff, bytes: number): Big {
+  return new Big(perMegabyte).times(bytes).times("0.000001");
+}

@@ -266,7 +266,7 @@ export const Service = complex("Service", {
 });
 export type Service = Infer<typeof Service>;
 
-/** A node of the policy tree: `/`, `provider:NAME`, `SERVICE` or `SERVICE/OPERATION`. */
+/** A node of the policy tree: `/`, `/network`, `provider:NAME`, `SERVICE` or `SERVICE/OPERATION`. */
 export const PolicyNode = token("PolicyNode", 330);
 
 /** `name` tells apart several policies at one node. `basedOn` is the version that it replaces, or 0 for none. */
@@ -290,7 +290,12 @@ export const PolicyVersion = complex("PolicyVersion", {
 });
 export type PolicyVersion = Infer<typeof PolicyVersion>;
 
-export const OBLIGATIONS = { priority: optional(integer(-1000, 1000)), localAccount: optional(string) };
+export const OBLIGATIONS = {
+  priority: optional(integer(-1000, 1000)),
+  localAccount: optional(string),
+  vlan: optional(string),
+  sessionSeconds: optional(integer()),
+};
 
 /** "depends" means on what only a call brings: its token, its address, its Body or how it is protected. */
 export const Access = complex("Access", {

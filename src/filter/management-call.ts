@@ -7,6 +7,7 @@ import type { Installation } from "../manager/context.js";
 import type { Decision, Subject } from "../manager/decision.js";
 import { manage } from "../manager/manage.js";
 import { serveTrust } from "../manager/token-service.js";
+import { redeemTicket, ticketIn } from "../network/ticket.js";
 import { isAddressingHeader, replyHeaders } from "../soap/addressing.js";
 import { type Contract, messagesOf } from "../soap/contract.js";
 import { type Envelope, readBody, writeEnvelope } from "../soap/envelope.js";
@@ -14,6 +15,7 @@ import { checkUnderstood } from "../soap/headers.js";
 import { writeMessage } from "../soap/message.js";
 import { GUILDHALL, WSSE } from "../soap/namespaces.js";
 import { isNil, readElement, writeElement } from "../soap/schema.js";
+import { SecurityHeader } from "../wss/security-header.js";
 import { isTrustRequest, readTrustRequest, TRUST_ACTIONS } from "../wss/trust.js";
 import { childrenNamed, clark, elementsOf, is, type XmlElement } from "../xml/tree.js";
 import type { Markup } from "../xml/write.js";
@@ -38,7 +40,11 @@ export async function wholeRequest({ limits }: Installation, envelope: Envelope)
   return elementsOf(await readBody(envelope, limits))[0] as XmlElement;
 }
 
-async function dispatchTrust(installation: Installation, request: FilteredRequest): Promise<Dispatched> {
+async function dispatchTrust(
+  installation: Installation,
+  request: FilteredRequest,
+  exchange: Exchange,
+): Promise<Dispatched> {
   const { envelope, credential } = request;
   const { source, body } = envelope;
   // It is read before anyone is authenticated, and holds one token at most.
@@ -50,7 +56,16 @@ async function dispatchTrust(installation: Installation, request: FilteredReques
   checkActions(request, action);
   const call = { request: trust, source, credential };
   const subject = { kind: "login", action: trust.type } as const;
-  return { request, subject, replyAction, run: (decision) => serveTrust(installation, decision, call) };
+  const { site } = installation;
+  const ticket =
+    trust.type === "Issue" ? ticketIn(new SecurityHeader(envelope, [site.url, site.endpoint("a4c")]).parts) : undefined;
+  if (ticket !== undefined && !exchange.http.isProtected)
+    throw new GuildhallError("token-unsupported", "A network ticket is taken only over TLS.");
+  const run = (decision: Decision): Promise<Markup> =>
+    ticket === undefined
+      ? serveTrust(installation, decision, call)
+      : redeemTicket(installation, decision, call, ticket);
+  return { request, subject, replyAction, run };
 }
 
 function dispatchOperation(installation: Installation, request: FilteredRequest, wrapper: XmlElement): Dispatched {
@@ -110,7 +125,7 @@ export async function receive(
 async function dispatch(installation: Installation, contract: Contract, exchange: Exchange): Promise<Dispatched> {
   const { site } = installation;
   const { request, wrapper } = await receive(installation, site.endpoint(contract.name), exchange);
-  if (contract.trust && isTrustRequest(wrapper)) return dispatchTrust(installation, request);
+  if (contract.trust && isTrustRequest(wrapper)) return dispatchTrust(installation, request, exchange);
   if (wrapper.uri !== GUILDHALL || !Object.hasOwn(contract.operations, wrapper.local)) {
     const wsdl = `${site.endpoint(contract.name)}?wsdl`;
     throw new GuildhallError("operation-unknown", `${quote(clark(wrapper))} is not one of the operations in ${wsdl}.`);

@@ -11,6 +11,7 @@ import { AddressLimits, limitAddresses } from "./address-limits.js";
 import { addDocumentRoutes } from "./document-routes.js";
 import { addFeedRoutes } from "./feed-routes.js";
 import type { Metrics } from "./metrics.js";
+import { addRadiusRoutes } from "./radius-routes.js";
 import { SoapDoor } from "./soap-door.js";
 import { addSoapRoutes, type SoapParts, takeCall } from "./soap-routes.js";
 import { Transports } from "./transport.js";
@@ -87,8 +88,9 @@ export function createApp({ installation, userAgent, metrics, exposure, logger }
   void app.register((scope, _options, done) => {
     leaveBodiesUnread(scope);
     addSoapRoutes(scope, parts);
-    // Not under the limits on an address: one web server asks for all its visitors.
+    // Not under the limits on an address: one web server or RADIUS server asks for all its visitors.
     addGuardRoutes(scope, installation);
+    addRadiusRoutes(scope, installation, transports);
     done();
   });
   void app.register((scope, _options, done) => {

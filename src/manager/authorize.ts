@@ -1,6 +1,7 @@
 // The authorization sequence: the A4C authenticates, the Registry gives the profile, the Policy Manager decides.
 import { namedIssuer } from "../a4c/authenticator.js";
 import type { Authenticated, Credential, Venue } from "../a4c/identity.js";
+import { liveSessions } from "../a4c/network-sessions.js";
 import { Possession } from "../a4c/possession.js";
 import { TrustStore } from "../a4c/trust-store.js";
 import type { Identity } from "../contracts/types.js";
@@ -139,7 +140,7 @@ async function admitCaller(
 }
 
 /** A manager can put any key under any issuer's name. Where the operator knows that issuer, its word counts. */
-async function isDisputed({ facts }: Decision, { vouchedBy, identity }: Authenticated): Promise<boolean> {
+export async function isDisputed({ facts }: Decision, { vouchedBy, identity }: Authenticated): Promise<boolean> {
   return vouchedBy !== INSTALLATION && (await TrustStore.at(facts, undefined)).knows(identity.issuer);
 }
 
@@ -191,6 +192,9 @@ export async function authorize(installation: Installation, decision: Decision, 
     body,
     attributes: reliable,
     withheld: withheldBy(vo, caller.identity.issuer, reliable),
+    network: effective.policies.some(({ asksNetwork }) => asksNetwork)
+      ? await liveSessions(facts, vo.id, identities, decision.now)
+      : undefined,
     disputed: await isDisputed(decision, caller),
     security: await securityOf(installation, facts, credential, caller, venue),
   };

@@ -1,6 +1,13 @@
 // The facts of a call as its audit record keeps them, so that it can be replayed against a draft.
 import type { Identity } from "../contracts/types.js";
-import { type CallFacts, type LoginFacts, type Persona, type SecurityFacts, UNSEEN } from "../policy/facts.js";
+import {
+  type CallFacts,
+  type LoginFacts,
+  type Persona,
+  type SecurityFacts,
+  UNSEEN,
+  type Unseen,
+} from "../policy/facts.js";
 import { possibleFrom, withheldBy } from "./holdings.js";
 import type { Holdings } from "./principal.js";
 import type { Vo } from "./vo.js";
@@ -22,6 +29,8 @@ export interface RecordedCall extends RecordedHoldings {
   readonly login: LoginFacts;
   readonly address?: string;
   readonly disputed?: boolean;
+  /** Only if a policy asked. */
+  readonly network?: Exclude<CallFacts["network"], Unseen>;
   /** These two are left out if they are large, and `security` is null for a call that was seen elsewhere. */
   readonly attributes?: [string, readonly string[]][];
   readonly security?: RecordedSecurity | null;
@@ -86,6 +95,7 @@ export function recordCall(facts: CallFacts, body: ReadonlyMap<string, string | 
     login: login === UNSEEN ? {} : login,
     operative: operative && recordHoldings(operative),
     disputed: facts.disputed || undefined,
+    network: facts.network === UNSEEN ? undefined : facts.network,
     ...recordHoldings(facts),
   };
   return `${JSON.stringify(always).slice(0, -1)}${
@@ -119,6 +129,7 @@ export function replayCall(vo: Vo, identity: Identity, now: number, call: Record
       ? { withheld: withheldBy(vo, identity.issuer, attributes) }
       : { possible: possibleFrom(vo, identity.issuer) }),
     disputed: call.disputed,
+    network: call.network,
     login: call.login,
     address: call.address,
     security: call.security === undefined ? UNSEEN : call.security ? { ...PLAIN, ...call.security } : undefined,

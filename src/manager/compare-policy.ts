@@ -1,5 +1,6 @@
 // Who would gain and who would lose by a draft, whether or not they have called yet.
 import type { Result } from "../contracts/index.js";
+import { NETWORK_NODE } from "../contracts/network.js";
 import { DEFAULT_PAGE_SIZE } from "../contracts/operation.js";
 import { attachedPolicies, knownOperations, type PolicySource } from "../policy/effective.js";
 import { formatNode, parseNode, type PolicyNode, providerOf, serviceOf } from "../policy/node.js";
@@ -18,7 +19,7 @@ async function nodesUnder(
   draft: PolicySource,
   at: PolicyNode,
 ): Promise<{ nodes: PolicyNode[]; allOperations: boolean }> {
-  if (at.operation) return { nodes: [at], allOperations: true };
+  if (at.operation || at.subject === NETWORK_NODE) return { nodes: [at], allOperations: true };
   const only = serviceOf(at);
   const filter = { vo: vo.name, provider: providerOf(at), limit: MAX_NODES };
   const { items, next } = only ? { items: [{ name: only }], next: undefined } : await searchServices(db, vo.id, filter);

@@ -20,7 +20,7 @@ import type { Holdings } from "./principal.js";
 
 const MAX_QUOTAS_SPENT = 16;
 
-export interface Circumstances extends Pick<CallFacts, "withheld" | "disputed" | "operative"> {
+export interface Circumstances extends Pick<CallFacts, "withheld" | "disputed" | "operative" | "network"> {
   readonly caller: Authenticated;
   readonly holdings: Holdings;
   readonly attributes: Attributes;
@@ -90,7 +90,7 @@ export async function judge(
   { limits, database }: Installation,
 ): Promise<Obligations> {
   const { now, target } = decision;
-  const { holdings, operative, attributes, address, security, withheld, disputed } = call;
+  const { holdings, operative, attributes, address, security, withheld, disputed, network } = call;
   const body = await bodyValuesFor(policies, call.body, limits);
   const { identity, roles, groups, entitlements, linked } = holdings;
   const facts: CallFacts = {
@@ -107,6 +107,7 @@ export async function judge(
     login: loginOf(call.caller, now),
     address,
     security,
+    network,
     bodyValue: (path) => body.get(path),
   };
   decision.note({ address });
@@ -114,7 +115,9 @@ export async function judge(
   if (!guarded) {
     throw new GuildhallError(
       "no-policy",
-      `No policy is attached at ${target} or at its service, so the call is denied. Ask its provider.`,
+      network === "joining"
+        ? `No policy is attached at ${target}, so no one is admitted. Ask a manager of the VO.`
+        : `No policy is attached at ${target} or at its service, so the call is denied. Ask its provider.`,
     );
   }
 

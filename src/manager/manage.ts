@@ -38,6 +38,7 @@ import { policyHandlers } from "./policies.js";
 import { questionHandlers } from "./policy-questions.js";
 import { PREFETCH } from "./prefetch.js";
 import { profileHandlers } from "./profiles.js";
+import { networkHandlers } from "./radius-servers.js";
 import { roleAuthorityHandlers } from "./role-authorities.js";
 import { roleHandlers } from "./roles.js";
 import { serviceTokenHandlers } from "./service-tokens.js";
@@ -86,6 +87,7 @@ const HANDLERS: Handlers<Exclude<OperationName, MarketOperationName>> = {
   ...compareHandlers,
   ...countHandlers,
   ...ownHandlers,
+  ...networkHandlers,
 };
 
 type AnyHandler = (context: ReadContext, input: Record<string, unknown>) => Promise<unknown>;

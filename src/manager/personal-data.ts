@@ -1,5 +1,6 @@
 import { ERASED, eraseFromAudit } from "../a4c/audit-erasure.js";
 import { hasManaged, recordsAbout } from "../a4c/audit-search.js";
+import { eraseNetworkUse } from "../a4c/network-sessions.js";
 import { PastManagers } from "../a4c/past-managers.js";
 import { OPERATIONS } from "../contracts/index.js";
 import type { PersonalData } from "../contracts/joining.js";
@@ -177,6 +178,7 @@ export const personalDataHandlers: Handlers<"ExportMemberData" | "ExportOwnData"
     const family = await familyOf(context);
     for (const identity of identities) {
       await db.delete(APPLICATIONS, { voId: vo.id, ...identity });
+      await eraseNetworkUse(transaction, vo.id, identity);
       await removeAcceptances(transaction, vo.id, identity);
       for (const voId of family) await eraseAuthorship(db, voId, identity);
     }

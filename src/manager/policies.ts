@@ -1,8 +1,9 @@
+import { NETWORK_NODE } from "../contracts/network.js";
 import type { PolicySpec, PolicyVersion } from "../contracts/types.js";
 import { atField, GuildhallError, placed } from "../errors.js";
 import { type AttachmentRow, attachmentsAt, DEFAULT_POLICY_NAME, listAttachments } from "../policy/attachments.js";
 import { compilePolicy } from "../policy/compile.js";
-import { attachedPolicies, writeEffectivePolicy } from "../policy/effective.js";
+import { attachedPolicies, networkPolicy, type PolicySource, writeEffectivePolicy } from "../policy/effective.js";
 import { findVersion, listVersions, type PolicyKey, type VersionRow } from "../policy/history.js";
 import { lint } from "../policy/lint.js";
 import {
@@ -76,10 +77,20 @@ export async function checkNodeExists(context: ReadContext, node: PolicyNode): P
   if (vo.id === INSTALLATION && !node.subject.startsWith(ROOT)) {
     throw new GuildhallError("request-invalid", "Name a VO. The installation's only node is /.", { field: "at" });
   }
+  if (node.subject === NETWORK_NODE && (vo.id === INSTALLATION || vo.base))
+    throw new GuildhallError("request-invalid", "Only a base VO has a network.", { field: "at" });
   if (serviceOf(node)) await serviceAt(context, node);
   const provider = providerOf(node);
   if (!provider || (await serviceNamesOf(db, vo.id, [provider])).length > 0) return;
   if (!(await someMemberWith(db, vo.id, "providers", provider))) throw notFound("provider", provider, "at");
+}
+
+/** As `serviceAt`, for a question that may also be about the network, which gives undefined. */
+export async function placeAt(context: ReadContext, node: PolicyNode): Promise<ServiceRow | undefined> {
+  if (node.subject !== NETWORK_NODE) return serviceAt(context, node);
+  requireOversees(context.caller, null);
+  await checkNodeExists(context, node);
+  return undefined;
 }
 
 /** If the policy is a stored one, follow this with `followStoredPolicies`. */
@@ -175,15 +186,14 @@ export const policyHandlers: Handlers<
 
   async GetEffectivePolicy(context, { at }) {
     const node = parseNode(at);
-    const service = await serviceAt(context, node);
-    const source = attachedPolicies(context.decision.facts);
+    const attached = attachedPolicies(context.decision.facts);
     const visible = await visibleSubjects(context);
-    const effective = await policiesOnPath(
-      (voId, subject) => (visible?.includes(subject) === false ? Promise.resolve([]) : source(voId, subject)),
-      context.vo,
-      service,
-      node.operation,
-    );
+    const source: PolicySource = (voId, subject) =>
+      visible?.includes(subject) === false ? Promise.resolve([]) : attached(voId, subject);
+    const service = await placeAt(context, node);
+    const effective = await (service
+      ? policiesOnPath(source, context.vo, service, node.operation)
+      : networkPolicy(source, context.vo.id));
     const nodes = effective.policies.map((policy) => attachmentName(policy.node, policy.name));
     return { guarded: effective.guarded, nodes, document: writeEffectivePolicy(effective) };
   },

@@ -1,12 +1,20 @@
 // "May they?", asked without a call. What only a call would bring is unseen, and an answer that turns on it says so.
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Input, Result } from "../contracts/index.js";
+import { NETWORK_NODE } from "../contracts/network.js";
 import { DEFAULT_PAGE_SIZE } from "../contracts/operation.js";
 import type { Access, Identity } from "../contracts/types.js";
 import { GuildhallError, placed } from "../errors.js";
 import { allAttachments, nodePolicy } from "../policy/attachments.js";
 import { decide } from "../policy/decide.js";
-import { attachedPolicies, effectivePolicy, knownOperations, type PolicySource } from "../policy/effective.js";
+import {
+  attachedPolicies,
+  type EffectivePolicy,
+  effectivePolicy,
+  knownOperations,
+  networkPolicy,
+  type PolicySource,
+} from "../policy/effective.js";
 import { explain, explainToCaller } from "../policy/explain.js";
 import { type CallFacts, UNSEEN } from "../policy/facts.js";
 import { all } from "../policy/framework/expression.js";
@@ -25,7 +33,7 @@ import { namedMember } from "./members.js";
 import { membershipInStanding } from "./membership.js";
 import { denied, inBase, isManager, operativeMembership, requireOversees } from "./permissions.js";
 import { identitiesOf } from "./persons.js";
-import { keyOf, serviceAt, visibleSubjects } from "./policies.js";
+import { keyOf, placeAt, visibleSubjects } from "./policies.js";
 import { vocabularyOf } from "./policy-lint.js";
 import { attachmentName, ownerOf, resolvePolicy } from "./policy-store.js";
 import { holdingsOf } from "./principal.js";
@@ -66,35 +74,43 @@ async function factsAbout(
   };
 }
 
+/** Throws the refusal that would come before the policies. `unreserved` is one that would come after them. */
+async function pathTo(
+  context: ReadContext,
+  known: CallFacts,
+  { subject, operation }: PolicyNode,
+  source: PolicySource,
+): Promise<EffectivePolicy & { unreserved?: GuildhallError }> {
+  const { vo, decision } = context;
+  if (subject === NETWORK_NODE) return networkPolicy(source, vo.id);
+  const moment = { facts: decision.facts, now: known.now };
+  const identities = [known, ...known.linked].map(({ identity }) => identity);
+  const { service, booking, front } = await reach(context, moment, vo, subject, identities);
+  const isUnreserved = !booking && (await context.providerDomain.isOffered(moment, service));
+  const unreserved = isUnreserved ? reservationRequired(vo, service.name) : undefined;
+  if (unreserved && vo.base) throw unreserved;
+  await inBase(vo, requireNotBanned(decision.facts, service.voId, service.provider, identities));
+  return { ...(await policiesOnPath(source, vo, service, operation, front && [front, operation])), unreserved };
+}
+
 async function decidedAccess(
   context: ReadContext,
   person: Identity,
   node: PolicyNode,
   question: Question,
 ): Promise<Access> {
-  const { db, vo, caller, decision, limits } = context;
-  const known = await factsAbout(context, person, question);
-  const moment = { facts: decision.facts, now: known.now };
-  const identities = [known, ...known.linked].map(({ identity }) => identity);
-  const { service, booking, front } = await reach(context, moment, vo, node.subject, identities);
-  const unreserved = !booking && (await context.providerDomain.isOffered(moment, service));
-  if (unreserved && vo.base) throw reservationRequired(vo, service.name);
-  await inBase(vo, requireNotBanned(decision.facts, service.voId, service.provider, identities));
-  const { policies, guarded } = await policiesOnPath(
-    question.source ?? attachedPolicies(decision.facts),
-    vo,
-    service,
-    node.operation,
-    front && [front, node.operation],
-  );
+  const { db, caller, decision, limits } = context;
+  const about = await factsAbout(context, person, question);
+  const known = node.subject === NETWORK_NODE ? { ...about, network: "joining" as const } : about;
+  const source = question.source ?? attachedPolicies(decision.facts);
+  const { policies, guarded, unreserved } = await pathTo(context, known, node, source);
   if (!guarded) return { answer: "no", reason: "No policy is attached at the service or the operation." };
   const body = bodyHolding(question.body);
   const values = body && (await bodyValuesFor(policies, body, limits));
   const facts = values ? { ...known, bodyValue: (path: string) => values.get(path) } : known;
   const hasRoom = hasRoomIn(await countersOn(db, policies, facts), facts);
   const certain = decide(policies, facts, { hasRoom });
-  if (certain.permitted && unreserved)
-    return { answer: "depends", reason: reservationRequired(vo, service.name).message };
+  if (certain.permitted && unreserved) return { answer: "depends", reason: unreserved.message };
   if (certain.permitted)
     return isManager(caller)
       ? { answer: "yes", reason: explain(certain), ...certain.obligations }
@@ -145,14 +161,14 @@ async function lintAttached(context: ReadContext): Promise<Result<"LintPolicy">[
 export const questionHandlers: Handlers<"CheckPolicy" | "WhoCan" | "WhatCan" | "LintPolicy"> = {
   async CheckPolicy(context, input) {
     const node = parseNode(input.at);
-    await serviceAt(context, node);
+    await placeAt(context, node);
     return accessOf(context, await namedMember(context, input), node, input);
   },
 
   async WhoCan(context, { at, time, limit = DEFAULT_PAGE_SIZE, after }) {
     const { db, vo, decision } = context;
     const node = parseNode(at);
-    await serviceAt(context, node);
+    await placeAt(context, node);
     const { items: members, next } = await searchMembers(db, vo.id, { vo: vo.name, limit, after }, decision.now);
     const items: Result<"WhoCan">["items"] = [];
     for (const member of members) {

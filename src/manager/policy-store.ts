@@ -1,4 +1,5 @@
 // Writing policies: references, versions and conflicts.
+import { NETWORK_NODE } from "../contracts/network.js";
 import { GuildhallError } from "../errors.js";
 import {
   allAttachments,
@@ -63,6 +64,10 @@ function checkPlace(compiled: CompiledPolicy, { voId, subject }: PolicyKey, isOp
         { line },
       );
     }
+    if (["Vlan", "SessionTime"].includes(kind) && subject !== NETWORK_NODE && subject !== storeOf(null))
+      throw new GuildhallError("policy-invalid", `A ${kind} is for network access, so it belongs at ${NETWORK_NODE}.`, {
+        line,
+      });
     if (isOperative && ["LocalAccount", "Priority"].includes(kind)) {
       throw new GuildhallError("policy-invalid", "An operative VO only narrows, so it sets no obligation.", { line });
     }

@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { callsInOrder, type StoredAuditRow } from "../a4c/audit-search.js";
 import type { Input, Result } from "../contracts/index.js";
+import { NETWORK_NODE } from "../contracts/network.js";
 import { placed } from "../errors.js";
 import { nodePolicy } from "../policy/attachments.js";
 import { decide } from "../policy/decide.js";
@@ -99,6 +100,7 @@ export const simulateHandlers: Handlers<"SimulatePolicy"> = {
   async SimulatePolicy(context, input) {
     const { db, vo, decision } = context;
     const { since = new Date(decision.now - DEFAULT_SPAN_MS), until = new Date(decision.now) } = input;
+    if (input.at === NETWORK_NODE) throw invalid("at", "Only calls are replayed. Compare the draft instead.");
     const current = new World(attachedPolicies(decision.facts));
     const draft = new World(await withDraft(context, current.source, input));
     const [gains, losses, unjudged] = [new Tally(), new Tally(), new Tally()];

@@ -4,6 +4,7 @@ import type { Authenticated, Credential } from "../a4c/identity.js";
 import type { LocalTokenRequest } from "../a4c/local-tokens.js";
 import { Possession } from "../a4c/possession.js";
 import { HOME_PROFILE, HomeProfile } from "../contracts/headers.js";
+import type { Site } from "../contracts/site.js";
 import { GuildhallError } from "../errors.js";
 import { assertionId } from "../saml/read-assertion.js";
 import { GUILDHALL } from "../soap/namespaces.js";
@@ -15,6 +16,7 @@ import { noteCaller } from "./authorize.js";
 import { withoutBlanks } from "./change-log.js";
 import type { Installation } from "./context.js";
 import { type Decision, lockNameOf } from "./decision.js";
+import { baseNameOf, OPERATIVE_MARK } from "./vo.js";
 
 export interface TokenRequest {
   readonly request: TrustRequest;
@@ -25,6 +27,12 @@ export interface TokenRequest {
 
 const OPERATOR_TOKEN_MS = 3_600_000;
 const OPERATOR_TOKEN_RENEWAL_MS = 60_000;
+
+/** For the audience of an operative VO here, that of its base. */
+export function baseAudienceOf(site: Site, audience: string): string | undefined {
+  const name = /^\/vo\/([^/]+)$/.exec(site.pathOf(audience) ?? "")?.[1];
+  return name?.includes(OPERATIVE_MARK) && audience === site.vo(name) ? site.vo(baseNameOf(name)) : undefined;
+}
 
 async function holderOf(
   { a4c }: Installation,
@@ -48,14 +56,25 @@ async function holderOf(
 async function grantOf(
   installation: Installation,
   decision: Decision,
-  { credential }: TokenRequest,
+  { credential, request }: TokenRequest,
 ): Promise<Pick<LocalTokenRequest, "account" | "identity" | "parent">> {
   if (!credential.token && !credential.usernameToken) {
     throw new GuildhallError("token-missing", "Issue needs a UsernameToken in wsse:Security.");
   }
   // A token for a VO or a peer must not buy more than it has.
-  const { account, identity, assertion } = await holderOf(installation, decision, credential, [installation.site.url]);
-  if (assertion && installation.a4c.tokens.isExchanged(assertion)) {
+  const { site, a4c } = installation;
+  const base = baseAudienceOf(site, request.appliesTo ?? "");
+  const { account, identity, assertion } = await holderOf(installation, decision, credential, [
+    site.url,
+    ...(base ? [base] : []),
+  ]);
+  if (
+    assertion &&
+    !assertion.audienceRestrictions.flat().includes(site.url) &&
+    !a4c.tokens.opensOperativeVos(assertion)
+  )
+    throw new GuildhallError("audience-mismatch", "Only the token of a login can be exchanged, not one for a VO.");
+  if (assertion && a4c.tokens.isExchanged(assertion)) {
     throw new GuildhallError("token-unsupported", "Only the token of a login can be exchanged.");
   }
   return { account, identity: identity.id, parent: assertion };

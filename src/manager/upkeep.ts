@@ -1,6 +1,8 @@
 // What every node does by itself, from time to time.
 import { isDeepStrictEqual } from "node:util";
 import { claimDueSource, findSource, noteRefreshError } from "../a4c/metadata-store.js";
+import { forgetNetworkLogins } from "../a4c/network-logins.js";
+import { forgetNetworkSessions } from "../a4c/network-sessions.js";
 import { forgetSessions } from "../a4c/sessions.js";
 import { forgetFailures } from "../a4c/throttle.js";
 import { forgetSpent } from "../a4c/used-once.js";
@@ -68,7 +70,15 @@ export function chores(
   const db = installation.database.management;
   return {
     "Clearing what has expired": async () => {
-      for (const forget of [forgetSpent, forgetSessions, forgetFailures, forgetCounters, forgetLapsedOffers])
+      for (const forget of [
+        forgetSpent,
+        forgetSessions,
+        forgetFailures,
+        forgetCounters,
+        forgetLapsedOffers,
+        forgetNetworkLogins,
+        forgetNetworkSessions,
+      ])
         await forget(db);
     },
     "Sending notices to members": () => sendNotices(installation),

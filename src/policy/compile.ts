@@ -5,6 +5,7 @@ import { strictReader } from "../xml/strict.js";
 import { clark, elementsOf, trimmedText, type XmlElement } from "../xml/tree.js";
 import { type AssertionType, Parameters, type PolicyAssertion, VO_POLICY } from "./assertions/assertion.js";
 import { BodyValue, LocalAccount, Network, Priority, Quota } from "./assertions/call.js";
+import { NetworkSession, SessionTime, Vlan } from "./assertions/network.js";
 import { isSecurityAssertion, readSecurityAssertion } from "./assertions/security.js";
 import { TimeWindow } from "./assertions/time-window.js";
 import { Attribute, Authentication, Entitlement, Group, Identity, Issuer, Role } from "./assertions/who.js";
@@ -32,10 +33,13 @@ export const ASSERTION_TYPES: Readonly<Record<string, AssertionType>> = {
   Authentication,
   TimeWindow,
   Network,
+  NetworkSession,
   Quota,
   BodyValue,
   Priority,
   LocalAccount,
+  Vlan,
+  SessionTime,
 };
 
 /** Every call walks its policies, on a node that other VOs share. */

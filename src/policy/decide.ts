@@ -20,11 +20,14 @@ export interface AttachedPolicy {
   readonly document: string;
   readonly compiled: CompiledPolicy;
   readonly assertions: readonly PolicyAssertion[];
+  readonly asksNetwork: boolean;
 }
 
 export interface Obligations {
   readonly priority?: number;
   readonly localAccount?: string;
+  readonly vlan?: string;
+  readonly sessionSeconds?: number;
 }
 
 export interface Reason {
@@ -122,10 +125,22 @@ function inOperativeVo(facts: CallFacts): Partial<CallFacts> {
 }
 
 export function attached(
-  place: Omit<AttachedPolicy, "compiled" | "assertions">,
+  place: Omit<AttachedPolicy, "compiled" | "assertions" | "asksNetwork">,
   compiled: CompiledPolicy,
 ): AttachedPolicy {
-  return { ...place, compiled, assertions: assertionsIn(compiled) };
+  const assertions = assertionsIn(compiled);
+  return { ...place, compiled, assertions, asksNetwork: assertions.some(({ asksNetwork }) => asksNetwork) };
+}
+
+function obligationsOf({ assertions, priority }: Way = FREE): Obligations {
+  const times = assertions.flatMap(({ sessionSeconds }) => sessionSeconds ?? []);
+  const vlan = assertions.findLast((each) => each.vlan)?.vlan;
+  return {
+    priority,
+    localAccount: assertions.findLast(({ localAccount }) => localAccount)?.localAccount,
+    ...(vlan && { vlan }),
+    ...(times.length > 0 && { sessionSeconds: Math.min(...times) }),
+  };
 }
 
 /** `truths` has one entry for each assertion of each policy, in order. */
@@ -143,10 +158,7 @@ function verdictOf(policies: readonly AttachedPolicy[], truths: readonly boolean
   return {
     permitted: way !== undefined,
     reasons,
-    obligations: {
-      priority: way?.priority,
-      localAccount: way?.assertions.findLast(({ localAccount }) => localAccount)?.localAccount,
-    },
+    obligations: obligationsOf(way),
     quotas: reasons.flatMap(({ policy, chosen }) => chosen.flatMap(({ quota }) => (quota ? [{ quota, policy }] : []))),
   };
 }

@@ -1,3 +1,4 @@
+import { NETWORK_NODE } from "../contracts/network.js";
 import { foldOperation, governs } from "../soap/operation.js";
 import type { WsdlOperation } from "../soap/provider-wsdl.js";
 import { INSTALLATION } from "../store/database.js";
@@ -59,6 +60,15 @@ export async function effectivePolicy(
   const own = ofService.filter(applies);
   return {
     policies: [...installation, ...vo, ...ofProvider, ...policiesInWsdl(service).filter(applies), ...own],
+    guarded: own.length > 0,
+  };
+}
+
+/** For a login to a VO's network. */
+export async function networkPolicy(source: PolicySource, voId: string): Promise<EffectivePolicy> {
+  const own = await source(voId, NETWORK_NODE);
+  return {
+    policies: [...(await source(INSTALLATION, ROOT)), ...(await source(voId, ROOT)), ...own],
     guarded: own.length > 0,
   };
 }

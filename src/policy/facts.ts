@@ -69,6 +69,8 @@ export interface CallFacts extends Persona {
   readonly login: LoginFacts | Unseen;
   readonly address: string | undefined | Unseen;
   readonly security: SecurityFacts | undefined | Unseen;
+  /** The addresses of each of the caller's live network sessions. "joining" is the login that opens one. Unseen if absent. */
+  readonly network?: readonly (readonly string[])[] | "joining" | Unseen;
   /** The one value at a path of the Body. Undefined if it is missing or repeated. */
   readonly bodyValue: (path: string) => string | undefined | Unseen;
 }

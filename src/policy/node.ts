@@ -1,9 +1,10 @@
+import { NETWORK_NODE } from "../contracts/network.js";
 import { NAME_PATTERN } from "../contracts/types.js";
 import { GuildhallError, quote } from "../errors.js";
 
 /** A node of the policy tree. A subject and all its operations are stored, cached and versioned together. */
 export interface PolicyNode {
-  /** `/`, `provider:NAME`, or a service's name. */
+  /** `/`, `/network`, `provider:NAME`, or a service's name. */
   readonly subject: string;
   /** Empty, except at an operation. */
   readonly operation: string;
@@ -14,14 +15,14 @@ const PROVIDER = "provider:";
 /** Ends the subject under which an owner's policies are kept for references. It is on no call's path. */
 const STORED = "/stored";
 const NODE = new RegExp(
-  `^(?:(/|${STORED}|${PROVIDER}${NAME_PATTERN}(?:${STORED})?)|(${NAME_PATTERN})(?:/([^\\s/:]+))?)$`,
+  `^(?:(/|${NETWORK_NODE}|${STORED}|${PROVIDER}${NAME_PATTERN}(?:${STORED})?)|(${NAME_PATTERN})(?:/([^\\s/:]+))?)$`,
 );
 
 export function parseNode(at: string): PolicyNode {
   const [, upper, service, operation = ""] = NODE.exec(at) ?? [];
   const subject = upper ?? service;
   if (!subject) {
-    const forms = "/, provider:NAME, SERVICE or SERVICE/OPERATION";
+    const forms = "/, /network, provider:NAME, SERVICE or SERVICE/OPERATION";
     throw new GuildhallError("request-invalid", `${quote(at)} is not a node. Write ${forms}.`, { field: "at" });
   }
   return { subject, operation };

@@ -31,9 +31,9 @@ function withPlainPeriod(needs: string): string {
 }
 
 /** An obligation is given to a call, and asks nothing of it. */
-function wordsFor({ needs, quota, priority, localAccount }: PolicyAssertion): string {
+function wordsFor({ needs, quota, priority, localAccount, vlan, sessionSeconds }: PolicyAssertion): string {
   if (quota) return withPlainPeriod(needs);
-  return priority === undefined && localAccount === undefined ? needs : `nothing (it is given ${needs})`;
+  return (priority ?? localAccount ?? vlan ?? sessionSeconds) === undefined ? needs : `nothing (it is given ${needs})`;
 }
 
 function linesOf(expression: CompiledPolicy, depth: number): PolicyLine[] {

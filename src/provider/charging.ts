@@ -13,6 +13,7 @@ import {
 } from "../a4c/budgets.js";
 import { addUsage, chargedWhere, type Settlement, type UsageRow } from "../a4c/usage.js";
 import type { CallOutcome } from "../contracts/accounting.js";
+import { priceOfBytes } from "../contracts/money.js";
 import type { Identity } from "../contracts/types.js";
 import type { Permit } from "../manager/authorize.js";
 import type { ChangeContext, ReadContext } from "../manager/context.js";
@@ -107,7 +108,7 @@ export async function chargeCall(
   } as const);
   return ({ outcome, bytes, latencyMs }) => {
     const isFree = FREE.includes(outcome);
-    const forBytes = isFree ? new Big(0) : perMegabyte.times(bytes).times("0.000001");
+    const forBytes = isFree ? new Big(0) : priceOfBytes(booking.tariff, bytes);
     const charge = isFree ? forBytes : forBytes.plus(perCall);
     const amount = unitsOf(charge.minus(perCall));
     return {

@@ -187,6 +187,10 @@ function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] }
     SetBudget: ["manager", { vo, amount: "1", currency: "EUR" }],
     RemoveBudget: ["manager", { vo, currency: "EUR" }],
     ListBudgets: ["member", { vo }],
+    RegisterRadiusServer: ["operator", { vo, name: "campus" }],
+    RemoveRadiusServer: ["operator", { vo, name: "absent" }],
+    ListRadiusServers: ["manager", { vo }],
+    ListNetworkSessions: ["member", { vo }],
     LeaveVo: ["member", { vo }],
     DeleteVo: ["operator", { vo }],
   };

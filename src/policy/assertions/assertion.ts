@@ -27,6 +27,10 @@ export interface PolicyAssertion {
   readonly quota?: Quota;
   readonly priority?: number;
   readonly localAccount?: string;
+  readonly vlan?: string;
+  readonly sessionSeconds?: number;
+  /** The caller's network sessions are looked up only for an assertion that asks. */
+  readonly asksNetwork?: boolean;
 }
 
 export type AssertionBody = Omit<PolicyAssertion, "kind" | "line">;
