@@ -10,11 +10,13 @@ import { addLoginCommands } from "./commands/login.js";
 import { addMaintenanceCommands } from "./commands/maintenance.js";
 import { addMemberFileCommands } from "./commands/member-files.js";
 import { addMemberCommands } from "./commands/members.js";
+import { addNetworkCommands } from "./commands/network.js";
 import { addOperativeCommands } from "./commands/operative.js";
 import { addMembershipCommands } from "./commands/membership.js";
 import { addOwnCommands } from "./commands/own-affairs.js";
 import { addExplainCommand } from "./commands/policy-questions.js";
 import { addPolicyCommands } from "./commands/policy.js";
+import { addRadiusConfigCommand } from "./commands/radius-config.js";
 import { addEntitlementCommands, addRoleCommands } from "./commands/roles.js";
 import { addServeCommands } from "./commands/serve.js";
 import { addEndpointCommands, addServiceCommands } from "./commands/services.js";
@@ -46,6 +48,8 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
     addExplainCommand,
     addSubscriptionCommands,
     addAccountCommands,
+    addRadiusConfigCommand,
+    addNetworkCommands,
     addAuditCommands,
   ],
 };

@@ -39,6 +39,8 @@ export interface VerifiedCaller {
   readonly entitlements: readonly string[];
   /** For a call in an operative VO. Its managers define its roles, which are not the base's. */
   readonly operative?: { readonly vo: string; readonly roles: readonly string[] };
+  /** For a call to an offered service. */
+  readonly reservation?: { readonly id: string; readonly places: number };
   /** The obligations of the policies that let the call in. */
   readonly priority?: number;
   readonly localAccount?: string;
@@ -84,6 +86,8 @@ export function verifyCall(envelope: string | Buffer, options: VerifyOptions): V
   const [priority] = attributes.get(OUTBOUND_ATTRIBUTES.priority) ?? [];
   const [localAccount] = attributes.get(OUTBOUND_ATTRIBUTES.localAccount) ?? [];
   const [operativeVo] = attributes.get(OUTBOUND_ATTRIBUTES.operativeVo) ?? [];
+  const [reservation] = attributes.get(OUTBOUND_ATTRIBUTES.reservation) ?? [];
+  const [places] = attributes.get(OUTBOUND_ATTRIBUTES.places) ?? [];
   const own: readonly string[] = Object.values(OUTBOUND_ATTRIBUTES);
   return {
     id: subject.value,
@@ -95,6 +99,7 @@ export function verifyCall(envelope: string | Buffer, options: VerifyOptions): V
     ...(operativeVo && {
       operative: { vo: operativeVo, roles: attributes.get(OUTBOUND_ATTRIBUTES.operativeRole) ?? [] },
     }),
+    ...(reservation && { reservation: { id: reservation, places: Number(places) } }),
     ...(priority !== undefined && { priority: Number(priority) }),
     ...(localAccount !== undefined && { localAccount }),
     attributes: new Map([...attributes].filter(([name]) => !own.includes(name))),

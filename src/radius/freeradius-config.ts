@@ -36,9 +36,9 @@ const NAME_THE_ROUTER = `if (!&NAS-Identifier && !&NAS-IP-Address && !&NAS-IPv6-
 			}
 		}`;
 
-function restSection(section: string, { url, name, secret, hasOwnCa }: FreeRadiusSettings): string {
+function restSection(section: string, path: string, { url, name, secret, hasOwnCa }: FreeRadiusSettings): string {
   return `${section} {
-			uri = ${quoted(`${url}/${section}`)}
+			uri = ${quoted(`${url}/${path}`)}
 			method = post
 			body = json
 			auth = basic
@@ -118,8 +118,9 @@ modules {
 		}
 	}
 	rest {
-		${restSection("authenticate", settings)}
-		${restSection("accounting", settings)}
+		# Not "authenticate", which would send the user's password in place of this server's secret.
+		${restSection("authorize", "authenticate", settings)}
+		${restSection("accounting", "accounting", settings)}
 		pool {
 			start = 0
 			min = 0
@@ -169,7 +170,7 @@ server inner {
 	}
 	authenticate {
 		Auth-Type rest {
-			rest {
+			rest.authorize {
 				updated = 1
 			}
 			if (updated) {

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "chai";
+import { fetchVoTrust, verifyCall } from "../../src/client/index.js";
 import { envelope, refusal, SORT } from "../support/http.js";
 import { EUR, inMinutes, makeMarket, QUINN } from "../support/market.js";
 import { ask, request } from "../support/resources.js";
@@ -24,7 +25,8 @@ describe("reservations", () => {
     expect(bought).to.include({ state: "active", url: `${m.server.url}/vo/${vo}~ward/services/heart` });
     const verdicts = () => Promise.all([ADA, BO].flatMap((id) => [bought.verdict(id), bought.verdict(id, SORT)]));
     expect(await verdicts()).to.deep.equal(["ok", "ok", "ok", "policy-denied"]);
-    expect(m.heart.last().text).to.include(`attribute:reservation`).and.include(bought.id);
+    const trust = { ...(await fetchVoTrust(`${m.audience}/saml/metadata`)), audience: m.heart.url };
+    expect(verifyCall(m.heart.last().text, trust).reservation).to.deep.equal({ id: bought.id, places: 1 });
     expect(await bought.verdict(MAX)).to.equal("not-a-member");
     await m.operator.invoke("AddMember", { vo: bought.operativeVo, id: MAX });
     expect(await bought.verdict(MAX)).to.equal("reservation-required");

@@ -8,10 +8,10 @@ import type { Call } from "./load.js";
 import { envelope, ISSUER, issuerKey, token } from "./messages.js";
 import { type Program, SCRATCH, start } from "./processes.js";
 
-const MAIN = path.resolve(import.meta.dirname, "../../dist/src/cli/main.js");
+export const MAIN = path.resolve(import.meta.dirname, "../../dist/src/cli/main.js");
 export const VO = "plains";
 
-const policy = (content: string): string =>
+export const policy = (content: string): string =>
   `<wsp:Policy xmlns:wsp="http://www.w3.org/ns/ws-policy" xmlns:vo="urn:guildhall:policy:1">${content}</wsp:Policy>`;
 
 export const POLICIES = {
@@ -28,6 +28,7 @@ export const memberId = (number: number): string => `m${String(number).padStart(
 
 export interface Guildhall extends Program {
   readonly operator: GuildhallClient;
+  readonly data: string;
   readonly audience: string;
   /** A call by this member, with a new token. */
   call(member?: number, service?: number): Promise<Call>;
@@ -77,6 +78,7 @@ export async function startGuildhall(provider: Program, { members = 100, service
   return {
     ...program,
     operator,
+    data,
     audience,
     call: async (member = 0, service = 0) => ({
       path: `/vo/${VO}/services/search${service}`,

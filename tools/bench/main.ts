@@ -14,6 +14,7 @@ import { type Program, stopAll } from "./processes.js";
 import { type Findings, markdownOf, type Plan, progress, writeFigures } from "./report.js";
 import { compareScale } from "./scale.js";
 import { soak } from "./soak.js";
+import { timeStages } from "./stages.js";
 
 const PARTS: Record<string, (provider: Program, plan: Plan) => Promise<Findings>> = {
   gateways: compareGateways,
@@ -21,6 +22,7 @@ const PARTS: Record<string, (provider: Program, plan: Plan) => Promise<Findings>
   scale: compareScale,
   churn: compareChurn,
   large: measureLarge,
+  stages: timeStages,
   soak,
 };
 const DOCS = path.resolve(import.meta.dirname, "../../docs");
@@ -41,8 +43,13 @@ async function main(): Promise<void> {
   if (names.some((name) => !Object.hasOwn(PARTS, name)))
     throw new Error(`The parts are: ${Object.keys(PARTS).join(", ")}.`);
   if (write && (quick || positionals.length > 0)) throw new Error("Only a whole run is written to the docs.");
-  const missing = ["wrk", "java"].find((program) => spawnSync("which", [program]).status !== 0);
-  if (missing) throw new Error(`The benchmark needs ${missing}. On Debian: apt-get install wrk default-jdk-headless`);
+  const missing = ["wrk", "java", "eapol_test", "/usr/sbin/freeradius"].find(
+    (program) => spawnSync("which", [program]).status !== 0,
+  );
+  if (missing)
+    throw new Error(
+      `The benchmark needs ${missing}. On Debian: apt-get install wrk default-jdk-headless freeradius-rest eapoltest`,
+    );
 
   const provider = await startProvider();
   const all: Findings[] = [];

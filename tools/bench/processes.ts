@@ -32,11 +32,16 @@ async function stop(child: ChildProcess): Promise<void> {
   if (running.delete(child) && child.kill()) await once(child, "exit");
 }
 
-export async function start(command: string, argsFor: (port: string) => string[]): Promise<Program> {
-  const port = await freePort();
-  const child = spawn(command, argsFor(String(port)), { stdio: ["ignore", "ignore", "inherit"] });
+export async function launch(command: string, args: string[]): Promise<ChildProcess> {
+  const child = spawn(command, args, { stdio: ["ignore", "ignore", "inherit"] });
   await once(child, "spawn");
   running.add(child);
+  return child;
+}
+
+export async function start(command: string, argsFor: (port: string) => string[]): Promise<Program> {
+  const port = await freePort();
+  const child = await launch(command, argsFor(String(port)));
   for (let tries = 0; !(await listens(port)); tries++) {
     if (child.exitCode !== null || tries > 600) throw new Error(`${command} did not start.`);
     await sleep(100);

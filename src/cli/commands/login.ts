@@ -1,6 +1,8 @@
 import type { Command } from "commander";
 import { GuildhallClient } from "../../client/client.js";
 import { GuildhallError, SetupError } from "../../errors.js";
+import { extractToken } from "../../saml/extract-token.js";
+import { readAssertion } from "../../saml/read-assertion.js";
 import { orClear } from "../arguments.js";
 import {
   change,
@@ -15,16 +17,34 @@ import { findLogin, keepLogin } from "../logins.js";
 import { properties, show } from "../output.js";
 import { askPassword } from "../password.js";
 
-async function login(username: string | undefined, options: MaybeInVo): Promise<void> {
-  if ((username === undefined) === (options.token === undefined)) {
-    throw new SetupError("Give either a user name, or your institution's token with --token FILE.");
-  }
+type LoginOptions = MaybeInVo<{ networkTicket?: string }>;
+
+/** A ticket's token names its VO, and is good nowhere else. */
+function voOf(token: string): string | undefined {
+  const [audience = ""] = readAssertion(extractToken(token).element).audienceRestrictions.flat();
+  return /\/vo\/([^/]+)$/.exec(audience)?.[1];
+}
+
+async function tokenFor(
+  client: GuildhallClient,
+  username: string | undefined,
+  ticket: string | undefined,
+): Promise<string | undefined> {
+  if (username !== undefined) return client.login(username, await askPassword("Password"));
+  return ticket === undefined
+    ? undefined
+    : client.redeemNetworkTicket(ticket === "-" ? await askPassword("Ticket") : ticket);
+}
+
+async function login(username: string | undefined, options: LoginOptions): Promise<void> {
+  const { networkTicket } = options;
+  if ([username, options.token, networkTicket].filter((each) => each !== undefined).length !== 1)
+    throw new SetupError("Give either a user name, your institution's token with --token FILE, or a --network-ticket.");
   const target = await clientOptions(options);
   const client = new GuildhallClient(target);
   try {
-    const token =
-      username === undefined ? (target.token ?? "") : await client.login(username, await askPassword("Password"));
-    const { identity } = await client.invoke("WhoAmI", { vo: options.vo });
+    const token = (await tokenFor(client, username, networkTicket)) ?? target.token ?? "";
+    const { identity } = await client.invoke("WhoAmI", { vo: networkTicket === undefined ? options.vo : voOf(token) });
     const { server, caCertificates, pinnedCertificate } = target;
     keepLogin(server, { server, token, caCertificates, pinnedCertificate });
     show(options, { server, identity }, () => `Logged in to ${server} as ${identity.id}.`);
@@ -52,7 +72,9 @@ export function addLoginCommands(program: Command): void {
     "log in with a local account's password, or keep your institution's token",
     "login mia --server https://vo.example.org",
     "login --token token.xml --vo greatplains --server https://vo.example.org",
+    "login --network-ticket 5f0c…9e1a --server https://vo.example.org",
   )
+    .option("--network-ticket <ticket>", "redeem the ticket of a login to the network; - reads it from standard input")
     .option("--vo <vo>", "the VO that trusts the token's issuer")
     .action(login);
 
