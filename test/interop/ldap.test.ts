@@ -3,6 +3,7 @@ import { Attribute, Change, Client } from "ldapts";
 import { fetchVoTrust, verifyCall } from "../../src/client/index.js";
 import { filesIn } from "../support/cleanup.js";
 import { envelope, refusal, send } from "../support/http.js";
+import { makeNetwork } from "../support/network.js";
 import { withPeers } from "../support/outside.js";
 import { makeCa } from "../support/pki.js";
 import { PASSWORD, startServer, type TestServer, unique } from "../support/server.js";
@@ -34,6 +35,14 @@ withPeers("The A4C, against OpenLDAP", [SLAPD], () => {
       fromDirectory: true,
       operator: false,
     });
+  });
+
+  it("checks a login to a VO's network", async () => {
+    const [{ uid }, n] = [await slapd.addUser(), await makeNetwork({ realms: ["north.example"] }, server)];
+    await n.operator.invoke("AddMember", { vo: n.vo, id: uid, issuer: "local", roles: ["external"] });
+    expect((await n.login(`${uid}@north.example`, { "User-Password": "wrong" })).code).to.equal("login-failed");
+    const accept = await n.login(`${uid}@north.example`);
+    await n.permits(envelope((await n.redeem(accept.one("Guildhall-Ticket"))).token));
   });
 
   it("starts TLS on an ldap: URL before it searches or binds", async () => {

@@ -3,6 +3,7 @@ import type { Target } from "../target.js";
 import { FEDERATION_TARGETS } from "./federation.js";
 import { FILE_TARGETS } from "./files.js";
 import { POLICY_TARGETS } from "./policy.js";
+import { RADIUS_TARGETS } from "./radius.js";
 import { REQUEST_TARGETS } from "./requests.js";
 import { SECURITY_TARGETS } from "./security.js";
 import { WIRE_TARGETS } from "./wire.js";
@@ -16,4 +17,5 @@ export const TARGETS: Record<string, Target> = {
   ...POLICY_TARGETS,
   ...FILE_TARGETS,
   ...FEDERATION_TARGETS,
+  ...RADIUS_TARGETS,
 };
