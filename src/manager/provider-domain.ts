@@ -16,6 +16,7 @@ export interface Booking {
   /** The base's service that answers. It is not the one that was called, once a violation has moved the reservation. */
   readonly servedBy: string;
   readonly customer: Identity;
+  readonly users: readonly Identity[];
   readonly tariff: Tariff;
   readonly places: number;
   readonly bandwidthKbps: number | null;

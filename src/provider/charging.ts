@@ -20,6 +20,7 @@ import type { ChangeContext, ReadContext } from "../manager/context.js";
 import type { Decision } from "../manager/decision.js";
 import { identitiesOf } from "../manager/persons.js";
 import type { Booking } from "../manager/provider-domain.js";
+import { sameIdentity } from "../registry/links.js";
 import type { Db } from "../store/database.js";
 import { timedId } from "../store/ids.js";
 import { type ReservationRow, toBooking } from "./reservation-store.js";
@@ -88,7 +89,7 @@ function recordOf(
 /** Has the call's price committed with its audit record. The result says what to correct once the call has ended. */
 export async function chargeCall(
   decision: Decision,
-  { vo, service, operation, participant, identities }: Permit,
+  { vo, service, operation, identities }: Permit,
   booking: Booking,
 ): Promise<(measure: Measure) => Settlement> {
   const { id, now } = decision;
@@ -98,7 +99,8 @@ export async function chargeCall(
   const full = allowances.find(({ key }) => decision.counters.has(key));
   if (full) throw usedUp(full, now);
   decision.debits = decision.debits.concat(allowances.map((each) => debitOf(each, perCall)));
-  const member = "linkedTo" in participant ? (participant.linkedTo ?? participant) : (identities[0] as Identity);
+  // As the customer named them, who must not learn what other identities they have.
+  const member = booking.users.find((user) => identities.some((each) => sameIdentity(each, user))) as Identity;
   decision.usage = Object.assign(recordOf(vo.id, booking, service.provider, member, now), {
     id,
     kind: "call",

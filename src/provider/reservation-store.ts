@@ -84,9 +84,20 @@ export async function saveReservation(transaction: Transaction, row: Reservation
 }
 
 export function toBooking(row: ReservationRow, { terms }: SlaRow): Booking {
-  const { id, sla, servedBy, places, bandwidthKbps, budget } = row;
+  const { id, sla, servedBy, users, places, bandwidthKbps, budget } = row;
   const { tariff, ends } = terms;
-  return { id, sla, servedBy, customer: customerOf(row), tariff, places, bandwidthKbps, budget, ends: new Date(ends) };
+  return {
+    id,
+    sla,
+    servedBy,
+    customer: customerOf(row),
+    users,
+    tariff,
+    places,
+    bandwidthKbps,
+    budget,
+    ends: new Date(ends),
+  };
 }
 
 async function loadBookings(db: Db, operativeId: string, service: string): Promise<[ReservationRow, Booking][]> {

@@ -57,12 +57,20 @@ export async function controlSlas(installation: Installation): Promise<void> {
   // Most of the time nothing is due, and that needs no transaction.
   let more = (await pool.query<Watch[]>(DUE)).length > 0;
   for (let count = 0; more && count < MAX_PER_TURN; count++) {
-    more = await pool.transaction("READ COMMITTED", async (db) => {
-      const [watch] = await db.query<Watch[]>(`${DUE} FOR UPDATE SKIP LOCKED`);
-      // Its row may have changed hands since the statement began, and the violation that came with that is unseen.
-      if (watch && !(await db.existsBy(VIOLATIONS, { voId: watch.voId, sla: watch.sla, remedy: IsNull() })))
-        await check(installation, db, watch);
-      return watch !== undefined;
-    });
+    let taken: Watch | undefined;
+    try {
+      await pool.transaction("READ COMMITTED", async (db) => {
+        [taken] = await db.query<Watch[]>(`${DUE} FOR UPDATE SKIP LOCKED`);
+        // Its row may have changed hands since the statement began, and the violation that came with that is unseen.
+        if (taken && !(await db.existsBy(VIOLATIONS, { voId: taken.voId, sla: taken.sla, remedy: IsNull() })))
+          await check(installation, db, taken);
+      });
+    } catch (error) {
+      // Or it would stay first in line, and no other would be checked.
+      const later = "UPDATE sla_watch SET due = now() + interval '1 minute' WHERE (vo_id, sla) = ($1, $2)";
+      if (taken) await pool.query(later, [taken.voId, taken.sla]);
+      throw error;
+    }
+    more = taken !== undefined;
   }
 }

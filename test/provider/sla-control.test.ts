@@ -149,7 +149,10 @@ describe("SLA control", () => {
 
   it("ends a reservation whose provider is away", async () => {
     const m = await makeMarket(WATCHED);
-    const bought = await m.buy({ terms: { remedy: "end" } });
+    const [bought, damaged] = [await m.buy({ terms: { remedy: "end" } }), await m.buy()];
+    // One whose check fails must not keep the others from theirs.
+    await m.server.sql("UPDATE sla_watch SET checked = '-infinity', due = '2000-01-01' WHERE sla = $1", [damaged.sla]);
+    onTestEnd(() => m.server.sql("DELETE FROM sla_watch WHERE sla = $1", [damaged.sla]));
     m.heart.stop();
     expect(await bought.verdict()).to.equal("provider-unreachable");
     await until("it has ended", async () => (await bought.read()).state === "ended");
