@@ -1,3 +1,4 @@
+import Big from "big.js";
 import { InvalidArgumentError } from "commander";
 import { parseDateTime } from "../xml/datatypes.js";
 
@@ -48,6 +49,29 @@ export function count(text: string): number {
 
 export function countOrZero(text: string): number {
   return text === "0" ? 0 : count(text);
+}
+
+export const DECIMAL = "a number such as 1250.75, with a point and without a unit or separators";
+
+/** Exactly as it was written, and never by way of a float. The server says how many places it may have. */
+export function parseDecimal(text: string): string | undefined {
+  const fits = /^[+-]?(\d{1,40}(\.\d{0,40})?|\.\d{1,40})(e[+-]?\d{1,2})?$/i.test(text);
+  return fits ? new Big(text.replace(/^\+/, "")).toFixed() : undefined;
+}
+
+export function decimal(text: string): string {
+  const parsed = parseDecimal(text);
+  if (parsed === undefined) throw new InvalidArgumentError(`Write ${DECIMAL}.`);
+  return parsed;
+}
+
+export type Pair = readonly [name: string, value: string];
+
+/** For a repeated `NAME=VALUE`, whose value may hold further equals signs. */
+export function pairs(text: string, earlier: Pair[] | undefined): Pair[] {
+  const [name, value] = text.split(/=(.*)/);
+  if (!name || !value) throw new InvalidArgumentError("Write both parts, with = between them.");
+  return [...(earlier ?? []), [name, value]];
 }
 
 /** Gathers `NAME=VALUE` entries. A lone `NAME` has the value `bare`. */

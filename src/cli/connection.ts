@@ -104,11 +104,8 @@ export function withExamples(command: Command, ...examples: string[]): Command {
   return command.addHelpText("after", `\nExample${lines.length > 1 ? "s" : ""}:\n${lines.join("\n")}`);
 }
 
-/** A command that talks to a server. */
-export function remote(parent: Command, usage: string, description: string, ...examples: string[]): Command {
-  const command = parent
-    .command(usage)
-    .description(description)
+export function withConnection(command: Command): Command {
+  return command
     .optionsGroup("Connection:")
     .addOption(
       new Option("--server <url>", "the server; by default GUILDHALL_SERVER, or the latest login").conflicts("data"),
@@ -121,12 +118,20 @@ export function remote(parent: Command, usage: string, description: string, ...e
     .option("--ca-file <file>", "trust these certificate authorities")
     .optionsGroup("Options:")
     .option("--json", "print data as JSON");
-  return withExamples(command, ...examples);
+}
+
+/** A command that talks to a server. */
+export function remote(parent: Command, usage: string, description: string, ...examples: string[]): Command {
+  return withExamples(withConnection(parent.command(usage).description(description)), ...examples);
 }
 
 export type InVo<Options = unknown> = ConnectionOptions & { readonly vo: string } & Options;
 export type MaybeInVo<Options = unknown> = ConnectionOptions & { readonly vo?: string } & Options;
 
+export function inVo(command: Command): Command {
+  return command.addOption(new Option("--vo <vo>", "the VO").env("GUILDHALL_VO").makeOptionMandatory());
+}
+
 export function remoteInVo(...args: Parameters<typeof remote>): Command {
-  return remote(...args).addOption(new Option("--vo <vo>", "the VO").env("GUILDHALL_VO").makeOptionMandatory());
+  return inVo(remote(...args));
 }

@@ -24,9 +24,13 @@ const DENIALS: readonly FaultCode[] = [
   "no-policy",
   "policy-denied",
   "quota-exceeded",
+  "reservation-required",
+  "budget-exceeded",
   "permission-denied",
   "endpoint-refused",
 ];
+
+const FAILURES: readonly FaultCode[] = ["not-found", "conflict", "capacity-exceeded"];
 
 const LOG_IN = "Run guildhall login, or give a token with --token FILE.";
 const ADVICE: Partial<Record<FaultCode, string>> = {
@@ -35,12 +39,13 @@ const ADVICE: Partial<Record<FaultCode, string>> = {
   "token-cancelled": LOG_IN,
   "issuer-untrusted": "Check --vo, or ask a manager to run guildhall issuers trust.",
   "no-policy": "Attach one with guildhall policy attach.",
+  "reservation-required": "See guildhall reservations list, or buy one with guildhall reservations buy.",
 };
 
 export function exitCodeOfFault(code: FaultCode): number {
   // A newer server may know more codes.
   const kind = (FAULTS as Record<string, FaultKind | undefined>)[code];
-  if (!kind || code === "not-found" || code === "conflict") return EXIT.failed;
+  if (!kind || FAILURES.includes(code)) return EXIT.failed;
   if (kind.soap === "Receiver" || code === "rate-limited") return EXIT.unavailable;
   if (kind.subcode?.startsWith("wsse:")) return EXIT.unauthenticated;
   return DENIALS.includes(code) ? EXIT.denied : EXIT.mistake;

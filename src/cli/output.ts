@@ -1,10 +1,12 @@
+import { writeFileSync } from "node:fs";
 import type { Report } from "../contracts/operation.js";
+import { messageOf, SetupError } from "../errors.js";
 
 export interface OutputOptions {
   readonly json?: boolean;
 }
 
-type Cell = string | number | boolean | Date | readonly string[] | undefined;
+export type Cell = string | number | boolean | Date | readonly string[] | undefined;
 export type Columns<Row> = Record<string, (row: Row) => Cell>;
 
 /** Other people's text must not move the cursor or reorder a line. */
@@ -18,6 +20,17 @@ export function print(text: string): void {
 
 export function note(text: string): void {
   process.stderr.write(`${harmless(text)}\n`);
+}
+
+/** To the file `out`, or else to standard output. */
+export function printCsv(csv: string, out: string | undefined): void {
+  if (out === undefined) return void process.stdout.write(csv);
+  try {
+    // Without the mark, Excel reads UTF-8 as a code page.
+    writeFileSync(out, `\ufeff${csv}`, { mode: 0o600 });
+  } catch (error) {
+    throw new SetupError(`Cannot write ${out}: ${messageOf(error)}.`);
+  }
 }
 
 /** Prints `data` as JSON, or as `describe` puts it. */

@@ -42,6 +42,14 @@ export function readPolicyFile(file: string, includes: readonly string[] = []): 
   return inFile(file, () => inlineReferences(own, [own, ...others], (uri) => /^[a-z][\w+.-]+:/i.test(uri)));
 }
 
+/** A policy that is only intersected with others. It decides no call, so it may hold any assertions. */
+export function readPolicyToMatch(file: string, includes: readonly string[] = []): string {
+  const documents = readWithReferenced(file, includes);
+  const [own] = documents;
+  if (!isPolicy(own.root)) throw new SetupError(`${file}:${own.root.line}: The root must be wsp:Policy.`);
+  return subtree(own.root).some(isReference) ? inFile(file, () => inlineReferences(own, documents)) : own.source;
+}
+
 /** The policies in a file, with any assertions: the one that it is, or those of a WSDL's subjects. */
 export function readAnyPolicies(file: string, includes: readonly string[]): { subject?: string; read: () => string }[] {
   const documents = readWithReferenced(file, includes);

@@ -1,4 +1,5 @@
 import { Command } from "commander";
+import { addAccountingCommands } from "./commands/accounting.js";
 import { addAccountCommands } from "./commands/accounts.js";
 import { addAuditCommands } from "./commands/audit.js";
 import { addCallCommands } from "./commands/call.js";
@@ -11,16 +12,20 @@ import { addMaintenanceCommands } from "./commands/maintenance.js";
 import { addMemberFileCommands } from "./commands/member-files.js";
 import { addMemberCommands } from "./commands/members.js";
 import { addNetworkCommands } from "./commands/network.js";
+import { addOfferCommands } from "./commands/offers.js";
 import { addOperativeCommands } from "./commands/operative.js";
 import { addMembershipCommands } from "./commands/membership.js";
 import { addOwnCommands } from "./commands/own-affairs.js";
 import { addExplainCommand } from "./commands/policy-questions.js";
 import { addPolicyCommands } from "./commands/policy.js";
 import { addRadiusConfigCommand } from "./commands/radius-config.js";
+import { addReservationCommands } from "./commands/reservations.js";
 import { addEntitlementCommands, addRoleCommands } from "./commands/roles.js";
 import { addServeCommands } from "./commands/serve.js";
 import { addEndpointCommands, addServiceCommands } from "./commands/services.js";
+import { addSlaCommands } from "./commands/slas.js";
 import { addSubscriptionCommands } from "./commands/subscriptions.js";
+import { addTermsCommands } from "./commands/terms.js";
 import { addTokenCommands } from "./commands/token.js";
 import { addVoCommands } from "./commands/vos.js";
 import { withExamples } from "./connection.js";
@@ -29,6 +34,7 @@ import { EXIT_HELP } from "./exit.js";
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
   "Run:": [addServeCommands, addMaintenanceCommands],
   "Call:": [addLoginCommands, addTokenCommands, addCallCommands, addOwnCommands],
+  "Offer and buy:": [addOfferCommands, addTermsCommands, addSlaCommands, addReservationCommands, addAccountingCommands],
   "Manage:": [
     addVoCommands,
     addMemberCommands,

@@ -1,10 +1,12 @@
 import path from "node:path";
 import { stringify } from "yaml";
 import type { VoDocument } from "../contracts/document.js";
+import type { OfferSpec } from "../contracts/market.js";
 import type { Credentials, PolicySpec, ServiceSpec } from "../contracts/types.js";
 import { GuildhallError, SetupError } from "../errors.js";
 import { checkPolicy } from "../policy/compile.js";
 import { passwordIn, readText, YamlFile, type YamlPath } from "../settings/files.js";
+import { parseXml } from "../xml/parse.js";
 import {
   isUrl,
   readCertificateFile,
@@ -13,8 +15,8 @@ import {
   readMetadataLocation,
   readWsdl,
 } from "./input-files.js";
-import { readPolicyFile } from "./policy-files.js";
-import { type LoginEntry, type PolicyEntry, type ServiceEntry, VO_FILE } from "./vo-schema.js";
+import { readPolicyFile, readPolicyToMatch } from "./policy-files.js";
+import { type LoginEntry, type OfferEntry, type PolicyEntry, type ServiceEntry, VO_FILE } from "./vo-schema.js";
 
 const MAX_MISTAKES = 20;
 const CERTIFICATE_KEYS = ["certificates", "caCertificates", "senders", "authorities", "knownCertificates"] as const;
@@ -43,7 +45,7 @@ export class VoFile {
       });
       throw new SetupError(mistakes.join("\n"));
     }
-    const { issuers, metadata, roleAuthorities, services = [], policies, ...plain } = result.data;
+    const { issuers, metadata, roleAuthorities, services = [], policies, offers, ...plain } = result.data;
     const specs: ServiceSpec[] = [];
     for (const [index, entry] of services.entries()) specs.push(await this.service(entry, ["services", index]));
     return {
@@ -61,6 +63,7 @@ export class VoFile {
       ),
       services: specs,
       policies: policies?.map((entry, index) => this.policy(entry, ["policies", index])),
+      offers: offers?.map((entry, index) => this.offer(entry, ["offers", index, "policy"])),
     };
   }
 
@@ -150,6 +153,17 @@ export class VoFile {
       usernameToken: this.login(usernameToken),
       tls: tls && (await readClientCertificate(this.resolve(tls.certificate), tls.key && this.resolve(tls.key))),
     };
+  }
+
+  private offer({ policy, ...plain }: OfferEntry, keys: YamlPath): OfferSpec {
+    if (!policy) return plain;
+    const { file, include = [], xml = "" } = policy;
+    if (file === undefined) {
+      this.at(keys, () => parseXml(xml));
+      return { ...plain, policy: xml };
+    }
+    const includes = include.map((name) => this.resolve(name));
+    return { ...plain, policy: this.at(keys, () => readPolicyToMatch(this.resolve(file), includes)) };
   }
 
   private policy({ file, include = [], xml = "", ...plain }: PolicyEntry, keys: YamlPath): PolicySpec {

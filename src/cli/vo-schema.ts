@@ -1,7 +1,7 @@
 // The shape of a VO document in YAML. The server checks what the values mean.
 import { z } from "zod";
 import { printable } from "../xml/write.js";
-import { parseTime } from "./arguments.js";
+import { DECIMAL, parseDecimal, parseTime } from "./arguments.js";
 
 const text = z
   .string({ error: ({ input }) => (input == null ? "is missing" : "must be text") })
@@ -19,7 +19,8 @@ const flag = parsed(
   (value) => (/^(true|yes)$/i.test(value) ? true : /^(false|no)$/i.test(value) ? false : undefined),
   "true or false",
 );
-const whole = parsed((value) => (/^\d{1,9}$/.test(value) ? Number(value) : undefined), "a whole number");
+const whole = parsed((value) => (/^\d{1,10}$/.test(value) ? Number(value) : undefined), "a whole number");
+const decimal = parsed(parseDecimal, DECIMAL);
 const time = parsed(parseTime, "a date such as 2030-01-31, or a time such as 2030-01-31T12:00:00Z");
 
 /** A key with nothing after it is an empty list, and a lone value is a list of one. */
@@ -44,6 +45,8 @@ const login = map({ username: text, password: text.optional(), passwordFile: tex
 const service = map({
   name: text,
   endpoint: text.optional(),
+  replicas: many(text),
+  threshold: whole.nullish(),
   provider: text.nullish(),
   description: text.nullish(),
   wsdl: z.union([text, z.array(map({ location: text, content: text }))], "must be a file or a URL").nullish(),
@@ -73,6 +76,46 @@ const policy = map({
   basedOn: whole.optional(),
   comment: text.optional(),
 }).refine(({ file, xml }) => (file === undefined) !== (xml === undefined), "needs either file or xml");
+
+/** A lone text is a file's name, or the policy itself. */
+const offerPolicy = z.preprocess(
+  (value) => (typeof value === "string" ? { [value.trimStart().startsWith("<") ? "xml" : "file"]: value } : value),
+  map({ file: text.optional(), include: many(text), xml: text.optional() }).refine(
+    ({ file, xml }) => (file === undefined) !== (xml === undefined),
+    "needs either file or xml",
+  ),
+);
+
+const offer = map({
+  service: text,
+  kind: text,
+  description: text.optional(),
+  capacity: whole,
+  bandwidthKbps: whole.optional(),
+  latencyMs: whole.optional(),
+  availability: decimal.optional(),
+  guarantees: many(map({ metric: text, atLeast: decimal.optional(), atMost: decimal.optional() })),
+  tariff: map({
+    currency: text,
+    perCall: decimal.optional(),
+    perMegabyte: decimal.optional(),
+    perMinute: decimal.optional(),
+  }),
+  credit: map({ amount: decimal, currency: text }).optional(),
+  windowSeconds: whole.optional(),
+  minimumCalls: whole.optional(),
+  policy: offerPolicy.optional(),
+  approval: flag.optional(),
+  withdrawn: flag.optional(),
+});
+
+const budget = map({
+  member: text.optional(),
+  issuer: text.optional(),
+  amount: decimal,
+  currency: text,
+  per: z.enum(["day", "month", "year"], "must be day, month or year").optional(),
+});
 
 const RULES = {
   certificates: many(text),
@@ -169,6 +212,8 @@ export const VO_FILE = map({
   allowedEndpoints: many(map({ url: text, provider: text.optional(), networks: many(text) })),
   services: many(service),
   policies: many(policy),
+  offers: many(offer),
+  budgets: many(budget),
   applications: flag.optional(),
   membershipDays: whole.nullish(),
   warningDays: whole.nullish(),
@@ -178,4 +223,5 @@ export const VO_FILE = map({
 
 export type LoginEntry = z.infer<typeof login>;
 export type ServiceEntry = z.infer<typeof service>;
+export type OfferEntry = z.infer<typeof offer>;
 export type PolicyEntry = z.infer<typeof policy>;

@@ -1,7 +1,6 @@
-import { writeFileSync } from "node:fs";
 import { type Command, Option } from "commander";
 import type { ImportReport } from "../../contracts/import.js";
-import { messageOf, SetupError } from "../../errors.js";
+import { SetupError } from "../../errors.js";
 import { importRoster, packRoster } from "../../roster/import-roster.js";
 import { readRoster } from "../../roster/read-roster.js";
 import { DATE_ORDERS, FORMATS, type RosterOptions } from "../../roster/roster.js";
@@ -9,7 +8,7 @@ import { writeCsv } from "../../roster/write-csv.js";
 import { readBytes } from "../../settings/files.js";
 import { allItems, invoke, type InVo, remoteInVo } from "../connection.js";
 import { inFile } from "../input-files.js";
-import { note, show, showReport } from "../output.js";
+import { note, printCsv, show, showReport } from "../output.js";
 
 type ImportOptions = InVo<RosterOptions & { issuer?: string; dryRun?: boolean }>;
 
@@ -57,14 +56,7 @@ async function importFile(file: string, options: ImportOptions): Promise<void> {
 async function exportFile(options: InVo<{ issuer?: string; out?: string }>): Promise<void> {
   const { vo, issuer, out } = options;
   if (options.json) throw new SetupError("An export is CSV. For JSON, run guildhall members list --json.");
-  const csv = writeCsv(await allItems(options, "ListMembers", { vo, issuer }));
-  if (out === undefined) return void process.stdout.write(csv);
-  try {
-    // Without the mark, Excel reads UTF-8 as a code page.
-    writeFileSync(out, `\ufeff${csv}`, { mode: 0o600 });
-  } catch (error) {
-    throw new SetupError(`Cannot write ${out}: ${messageOf(error)}.`);
-  }
+  printCsv(writeCsv(await allItems(options, "ListMembers", { vo, issuer })), out);
 }
 
 export function addMemberFileCommands(program: Command): void {

@@ -1,11 +1,12 @@
 // What people do about their own membership, and the rules that they do it under.
 import type { Command } from "commander";
-import type { Input } from "../../contracts/index.js";
+import type { Input, Result } from "../../contracts/index.js";
 import type { PersonalData } from "../../contracts/joining.js";
+import type { Membership } from "../../contracts/own-affairs.js";
 import { readText } from "../../settings/files.js";
 import { count, countOrZero, orClear } from "../arguments.js";
 import { change, invoke, type InVo, list, remoteInVo, withClient } from "../connection.js";
-import { print, show } from "../output.js";
+import { print, properties, show } from "../output.js";
 import { addApplicationCommands, addInvitationCommands } from "./joining.js";
 
 type Named<Options = unknown> = InVo<{ issuer?: string } & Options>;
@@ -31,10 +32,46 @@ export function printPersonalData(options: Named, id?: string): Promise<void> {
   });
 }
 
+function describeMembership(membership: Membership): string {
+  const { vo, description, standing, reason, manager, providers, member, linked, application, ends } = membership;
+  return properties({
+    vo,
+    description,
+    standing,
+    reason,
+    id: member?.id,
+    roles: member?.roles,
+    groups: member?.groups,
+    expires: member?.expires,
+    manager,
+    providers,
+    linked: linked.map(({ id }) => id),
+    "takes applications": membership.takesApplications,
+    application: application?.status,
+    answer: application?.answer,
+    "usage policy to accept": membership.usagePolicy,
+    ends,
+  });
+}
+
+function describeRules(rules: Result<"GetMembershipRules">): string {
+  return properties({
+    applications: rules.applications ?? false,
+    "membership days": rules.membershipDays ?? "not set",
+    "warning days": rules.warningDays ?? "not set",
+    "grace days": rules.graceDays ?? "not set",
+    "acceptance days": rules.acceptanceDays ?? "not set",
+  });
+}
+
 function addOwnCommands(program: Command): void {
   const group = program.command("membership").description("apply, leave, link identities, and set a VO's rules for it");
   const days = (text: string): number | "" => text && countOrZero(text);
 
+  remoteInVo(group, "show", "show your standing in a VO", "membership show --vo greatplains").action(
+    async (options: InVo) =>
+      show(options, await invoke(options, "GetMembership", { vo: options.vo }), describeMembership),
+  );
   remoteInVo(
     group,
     "apply",
@@ -74,7 +111,7 @@ function addOwnCommands(program: Command): void {
   remoteInVo(
     group,
     "rules",
-    "set the VO's rules; an empty value clears one",
+    "show the VO's rules, or set some; an empty value clears one",
     "membership rules --vo greatplains --applications --membership-days 365",
   )
     .option("--applications", "let people apply")
@@ -83,16 +120,19 @@ function addOwnCommands(program: Command): void {
     .option("--warning-days <n>", "how long before an end they are warned", days)
     .option("--grace-days <n>", "how long after expiry they can still act", days)
     .option("--acceptance-days <n>", "how long an acceptance of the usage policy counts", days)
-    .action((options: InVo<{ applications?: boolean } & { [Name in Days]?: number | "" }>) =>
-      change(options, "SetMembershipRules", {
-        vo: options.vo,
+    .action(async (options: InVo<{ applications?: boolean } & { [Name in Days]?: number | "" }>) => {
+      const { vo } = options;
+      const rules = {
         applications: options.applications,
         membershipDays: orClear(options.membershipDays),
         warningDays: orClear(options.warningDays),
         graceDays: orClear(options.graceDays),
         acceptanceDays: orClear(options.acceptanceDays),
-      }),
-    );
+      };
+      if (Object.values(rules).some((rule) => rule !== undefined))
+        await change(options, "SetMembershipRules", { vo, ...rules });
+      else show(options, await invoke(options, "GetMembershipRules", { vo }), describeRules);
+    });
 }
 
 function addUsagePolicyCommands(program: Command): void {

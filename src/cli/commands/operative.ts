@@ -1,7 +1,8 @@
 import type { Command } from "commander";
 import type { Input } from "../../contracts/index.js";
 import { names, orClear, repeated, time } from "../arguments.js";
-import { change, type InVo, list } from "../connection.js";
+import { change, invoke, type InVo, list } from "../connection.js";
+import { properties, show } from "../output.js";
 import { commandGroup } from "./grants.js";
 
 type Content = InVo<{ description?: string; member?: string[]; service?: string[] }>;
@@ -41,6 +42,9 @@ export function addOperativeCommands(program: Command): void {
         description: (each) => each.description,
       },
     ),
+  );
+  add("show <name>", "show an operative VO's state", "show survey").action(async (name: string, options: InVo) =>
+    show(options, await invoke(options, "GetOperativeVo", { vo: options.vo, name }), properties),
   );
   withContent(
     add(

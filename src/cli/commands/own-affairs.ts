@@ -40,17 +40,4 @@ export function addOwnCommands(program: Command): void {
       );
     },
   );
-
-  remoteInVo(program, "usage", "count the calls of each day", "usage --vo greatplains --service search")
-    .option("--service <name>", "only this service's")
-    .action(async (options: InVo<{ service?: string }>) => {
-      const counts = await invoke(options, "CountCalls", { vo: options.vo, service: options.service });
-      show(options, counts, ({ days }) =>
-        table(days, {
-          day: ({ day }) => day.toISOString().slice(0, 10),
-          permitted: ({ permitted }) => permitted,
-          denied: ({ denied }) => denied,
-        }),
-      );
-    });
 }

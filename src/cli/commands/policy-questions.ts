@@ -1,12 +1,13 @@
 import type { Command } from "commander";
 import type { Result } from "../../contracts/index.js";
+import { MAX_PAGE_SIZE } from "../../contracts/operation.js";
 import type { Access } from "../../contracts/types.js";
 import { parseXml } from "../../xml/parse.js";
 import { files, repeated, time, valuesByName } from "../arguments.js";
-import { invoke, type InVo, list, type MaybeInVo, remote, remoteInVo } from "../connection.js";
+import { invoke, type InVo, list, type MaybeInVo, remote, remoteInVo, withClient } from "../connection.js";
 import { EXIT } from "../exit.js";
 import { readCallBody } from "../input-files.js";
-import { type Columns, properties, show, table } from "../output.js";
+import { type Columns, note, properties, show, table } from "../output.js";
 import { readPolicyFile } from "../policy-files.js";
 
 type Asked<Options = unknown> = InVo<{ issuer?: string; time?: Date } & Options>;
@@ -31,6 +32,27 @@ function describeSimulation(simulation: Result<"SimulatePolicy">): string {
     ...section("Would lose access:", losses),
     ...section("Could not be judged:", unjudged),
   ].join("\n\n");
+}
+
+async function compare(file: string, options: Draft): Promise<void> {
+  const { vo, at, name, include } = options;
+  const input = { vo, at, name, document: readPolicyFile(file, include), limit: MAX_PAGE_SIZE };
+  const { items, allOperations } = await withClient(options, async (client) => {
+    const first = await client.invoke("ComparePolicy", input);
+    if (first.next)
+      for await (const item of client.list("ComparePolicy", { ...input, after: first.next })) first.items.push(item);
+    return first;
+  });
+  show(options, items, () =>
+    table(items, {
+      id: (each) => each.id,
+      at: (each) => each.at,
+      before: (each) => each.before.answer,
+      after: (each) => each.after.answer,
+      reason: (each) => each.after.reason,
+    }),
+  );
+  if (!allOperations) note(`warning: ${at} governs more operations than were compared.`);
 }
 
 function describeDecision({ record, policies }: Result<"ExplainDecision">): string {
@@ -119,6 +141,12 @@ export function addQuestionCommands(policy: Command): void {
         { at: (each) => each.at, ...ACCESS },
       ),
     );
+
+  command("compare <file>", "list the members whose access a draft would change", "compare draft.xml --at search/Sort")
+    .requiredOption("--at <node>", "where the draft would be attached")
+    .option("--name <name>", "the name that it would have there")
+    .option(...INCLUDE, files)
+    .action(compare);
 
   command(
     "simulate <file>",

@@ -9,6 +9,8 @@ import { askPassword } from "../password.js";
 
 interface RegisterOptions {
   endpoint?: string;
+  replica?: string[];
+  threshold?: number | "";
   wsdl?: string;
   provider?: string;
   description?: string;
@@ -47,6 +49,8 @@ async function register(name: string, options: InVo<RegisterOptions>): Promise<v
     vo,
     name,
     endpoint,
+    replicas: options.replica,
+    threshold: orClear(options.threshold),
     release,
     pseudonyms,
     signReplies,
@@ -96,6 +100,12 @@ export function addServiceCommands(program: Command): void {
   )
     .alias("add")
     .option("--endpoint <url>", "where the provider listens")
+    .option(
+      "--replica <url>",
+      "a further endpoint, for when those before are full or down; repeat it for several",
+      repeated,
+    )
+    .option("--threshold <calls>", "the calls in flight at which an endpoint is full", (text) => text && count(text))
     .option("--wsdl <file-or-url>", "its WSDL, which is read here with its imports")
     .option("--provider <name>", "the provider that it belongs to")
     .option("--description <text>", "what it does")

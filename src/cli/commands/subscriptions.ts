@@ -25,7 +25,9 @@ function showSubscription(options: OutputOptions, result: Result<"AddSubscriptio
 }
 
 export function addSubscriptionCommands(program: Command): void {
-  const group = program.command("subscriptions").description("have changes of membership and policy sent to a URL");
+  const group = program
+    .command("subscriptions")
+    .description("have changes of membership and policy, and violations of SLAs, sent to a URL");
   const command = (usage: string, description: string, example: string): Command =>
     remoteInVo(group, usage, description, `subscriptions ${example} --vo greatplains`);
   command("list", "list the subscriptions, with how their last delivery went", "list").action((options: InVo) =>
@@ -49,7 +51,7 @@ export function addSubscriptionCommands(program: Command): void {
     "add https://hooks.example.org/vo --topic policy",
   )
     .addOption(new Option("--topic <topic>", "only this topic; by default all that you may see").choices(TOPICS))
-    .option("--provider <name>", "subscribe for this provider, to its own policies")
+    .option("--provider <name>", "subscribe for this provider, to its own policies and violations")
     .option("--expires <time>", EXPIRES, time)
     .option("--soap12", "send SOAP 1.2 in place of 1.1")
     .option("--consumer-ca <file>", "the certificate authorities of the consumer's server")
