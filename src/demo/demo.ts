@@ -1,49 +1,21 @@
 import { randomBytes } from "node:crypto";
-import fs from "node:fs";
 import path from "node:path";
-import { fetchVoTrust, GuildhallClient, GuildhallError, GuildhallSecurity } from "../client/index.js";
+import { type GuildhallClient, GuildhallError, GuildhallSecurity } from "../client/index.js";
 import { Site } from "../contracts/site.js";
-import { SetupError } from "../errors.js";
-import { type RunningServer, serve } from "../serve/serve.js";
-import { loadSettings } from "../settings/load.js";
 import { writeEnvelope } from "../soap/envelope.js";
 import { SOAP11 } from "../soap/version.js";
-import { readCard } from "../store/data-folder.js";
-import { isFreePort } from "../store/ports.js";
 import { writePrivateFile } from "../store/private-file.js";
 import { parseXml } from "../xml/parse.js";
 import { subtree, textOf } from "../xml/tree.js";
 import { Markup } from "../xml/write.js";
 import { startBooksProvider } from "./books-provider.js";
 import { BOOKS } from "./books-wsdl.js";
-import { exampleVo, MANAGER, SERVICE, University, VO } from "./example-vo.js";
+import { exampleVo, MANAGER, SERVICE, VO } from "./example-vo.js";
+import { Institution } from "./institution.js";
+import { type Scenario, shellPath, type Stage } from "./stage.js";
 
-export interface DemoOptions {
-  readonly data: string;
-  readonly port?: string;
-  readonly print: (text: string) => void;
-}
-
-const USUAL_PORT = 8080;
-const MARKER = "demo";
 const SEARCH = `<b:Search xmlns:b="${BOOKS}"><b:text>winter</b:text></b:Search>`;
 const SORT = `<b:Sort xmlns:b="${BOOKS}"><b:by>year</b:by></b:Sort>`;
-
-/** The demo resets its VO and its account, so it must never run on an installation's folder. */
-function claimFolder(folder: string): void {
-  fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
-  const entries = fs.readdirSync(folder);
-  if (entries.length > 0 && !entries.includes(MARKER)) {
-    throw new SetupError(`${folder} is not the demo's folder. Give it an empty one with --data.`);
-  }
-  fs.writeFileSync(path.join(folder, MARKER), "This folder belongs to guildhall demo, and can be deleted.\n");
-}
-
-function shellPath(file: string): string {
-  const relative = path.relative(process.cwd(), file);
-  const shown = relative.startsWith("..") ? file : relative;
-  return /^[\w./-]+$/.test(shown) ? shown : `'${shown.replaceAll("'", `'\\''`)}'`;
-}
 
 async function resetManager(operator: GuildhallClient): Promise<string> {
   const account = { username: MANAGER, password: randomBytes(12).toString("base64url") };
@@ -81,26 +53,20 @@ async function narrate(
   ].join("\n");
 }
 
-async function play(
-  { url, address, dataFolder }: RunningServer,
-  endpoint: string,
-  print: DemoOptions["print"],
-): Promise<void> {
+async function play({ url, dataFolder, operator, print, client, trustOf, onStop }: Stage): Promise<void> {
+  const provider = await startBooksProvider(() => trustOf(VO));
+  onStop(provider.stop);
   const site = new Site(url);
-  const [north, south] = await Promise.all([University.found("north.example"), University.found("south.example")]);
-  const operator = new GuildhallClient({ server: address, token: (await readCard(dataFolder))?.token });
-  if ((await operator.invoke("ListVos", {})).items.some(({ name }) => name === VO))
-    await operator.invoke("DeleteVo", { vo: VO });
+  const [north, south] = await Promise.all([Institution.found("north.example"), Institution.found("south.example")]);
   const password = await resetManager(operator);
-  await operator.invoke("ApplyVo", exampleVo(north, south, endpoint));
+  await operator.invoke("ApplyVo", exampleVo(north, south, provider.url));
   print(`Guildhall is at ${url}, with the VO ${VO} and a library service behind it.
 ada@north.example is a researcher. bo@south.example is external, and may search but not sort.\n`);
 
   const token = south.token("bo", site.vo(VO));
-  const bo = new GuildhallClient({ server: address, token });
+  const bo = client(token);
   print(await narrate(operator, bo, SEARCH, "permit"));
   print(await narrate(operator, bo, SORT, "deny"));
-  await Promise.all([bo.close(), operator.close()]);
 
   const save = (name: string, content: string): string => {
     writePrivateFile(path.join(dataFolder, name), content);
@@ -124,23 +90,4 @@ Or open the portal at ${url} and sign in as ${MANAGER}, with the password ${pass
   npx guildhall login ${MANAGER} --server ${url}\n`);
 }
 
-/** Returns the function that stops it. */
-export async function startDemo({ data, port, print }: DemoOptions): Promise<() => Promise<void>> {
-  claimFolder(path.resolve(data));
-  const chosen = port ?? String((await isFreePort(USUAL_PORT)) ? USUAL_PORT : 0);
-  // Not from the environment, where GUILDHALL_DATABASE_URL may name a real database.
-  const server = await serve(loadSettings({ data, port: chosen, logLevel: "warn" }, {}));
-  const stops = [() => server.stop()];
-  const stop = async (): Promise<void> => {
-    for (const each of stops) await each();
-  };
-  try {
-    const provider = await startBooksProvider(() => fetchVoTrust(`${new Site(server.url).vo(VO)}/saml/metadata`));
-    stops.push(() => provider.stop());
-    await play(server, provider.url, print);
-    return stop;
-  } catch (error) {
-    await stop();
-    throw error;
-  }
-}
+export const LIBRARY_DEMO: Scenario = { vo: VO, play };

@@ -1,4 +1,4 @@
-import type { Command } from "commander";
+import { Argument, type Command } from "commander";
 import { flagOf, SETTING_NAMES, SETTINGS, variableOf } from "../../settings/definitions.js";
 import { loadSettings } from "../../settings/load.js";
 import { withExamples } from "../connection.js";
@@ -44,14 +44,22 @@ export function addServeCommands(program: Command): void {
     process.exit();
   });
 
-  withExamples(program.command("demo"), "demo", "demo --once")
+  withExamples(program.command("demo"), "demo", "demo --once", "demo crisis --once")
     .description("run a server, a provider and an example VO, and show two decisions")
+    .addArgument(
+      new Argument("[scenario]", "crisis: emergency services buy from providers, one of whom slows").choices([
+        "crisis",
+      ]),
+    )
     .option("--once", "exit afterwards")
     .option("--port <port>", "the port; by default 8080 or, if that is taken, a free one")
     .option("--data <dir>", "the demo's own data folder", ".guildhall-demo")
-    .action(async (options: { once?: boolean; port?: string; data: string }) => {
+    .action(async (name: string | undefined, options: { once?: boolean; port?: string; data: string }) => {
       const stopped = stopSignal();
-      const stop = await (await import("../../demo/demo.js")).startDemo({ ...options, print });
+      const scenario = name
+        ? (await import("../../demo/crisis/play.js")).CRISIS_DEMO
+        : (await import("../../demo/demo.js")).LIBRARY_DEMO;
+      const stop = await (await import("../../demo/stage.js")).startDemo(scenario, { ...options, print });
       if (options.once) print("With --once the demo ends here. Run it without, to try these.");
       else {
         print("The demo stays up until you press Ctrl-C.");
