@@ -155,7 +155,8 @@ export class VoFile {
     };
   }
 
-  private offer({ policy, ...plain }: OfferEntry, keys: YamlPath): OfferSpec {
+  private offer({ policy, description, ...rest }: OfferEntry, keys: YamlPath): OfferSpec {
+    const plain = { ...rest, description: description ?? undefined };
     if (!policy) return plain;
     const { file, include = [], xml = "" } = policy;
     if (file === undefined) {

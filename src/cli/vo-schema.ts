@@ -89,7 +89,7 @@ const offerPolicy = z.preprocess(
 const offer = map({
   service: text,
   kind: text,
-  description: text.optional(),
+  description: text.nullish(),
   capacity: whole,
   bandwidthKbps: whole.optional(),
   latencyMs: whole.optional(),

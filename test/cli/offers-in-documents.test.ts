@@ -61,6 +61,11 @@ describe("offers and budgets in a VO document", () => {
       expect((await applyExample("supported.xml", form)).changes).to.deep.equal([]);
   });
 
+  it("take an empty description for none", async () => {
+    await applyExample("Pulse and ECG from a patient’s wearable");
+    expect((await exported()).offers![0]).not.to.have.property("description");
+  });
+
   it("are refused by line where a value cannot be kept", async () => {
     const CASES: [old: string, replacement: string, message: RegExp][] = [
       ["0.05", "1e-7", /vo\.yaml:27: offers\[0\]\.tariff\.perCall must be .* at most 6 places/],
