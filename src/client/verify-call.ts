@@ -39,7 +39,7 @@ export interface VerifiedCaller {
   readonly entitlements: readonly string[];
   /** For a call in an operative VO. Its managers define its roles, which are not the base's. */
   readonly operative?: { readonly vo: string; readonly roles: readonly string[] };
-  /** For a call to an offered service. */
+  /** For a call to a service that is offered: the reservation under which it is made. */
   readonly reservation?: { readonly id: string; readonly places: number };
   /** The obligations of the policies that let the call in. */
   readonly priority?: number;

@@ -67,7 +67,8 @@ describe("the crisis demo", function () {
       const operation = elements(text, "Body")[0]!.children[0]!.localName;
       const audience = services.find(({ name }) => name === to)?.endpoint;
       if (!audience) return [to, operation];
-      const { id, issuer, operative } = verifyCall(text, { ...trust, audience });
+      const { id, issuer, operative, reservation } = verifyCall(text, { ...trust, audience });
+      expect(reservation).to.deep.equal({ id: (to === "camera" ? camera : heart)!.id, places: 1 });
       expect([issuer, operative?.vo]).to.deep.equal([homeOf(id), FLOOD]);
       return [to, operation, id];
     });
