@@ -42,16 +42,16 @@ export function toBudgetSpec({
   return { ...(member && { member }), issuer, amount, currency, per };
 }
 
-export async function putBudget(
-  context: ChangeContext,
-  key: BudgetKey,
-  { amount, per = "month" }: BudgetSpec,
-): Promise<void> {
+export async function putBudget(context: ChangeContext, key: BudgetKey, { amount, per }: BudgetSpec): Promise<void> {
   const { db, log, decision, transaction } = context;
   const { issuer, member } = key;
-  const after = { ...key, amount, per };
-  if (!log.compare("budget", member || issuer, await db.findOneBy(BUDGETS, key), after, ["amount", "currency", "per"]))
-    return;
+  const before = await db.findOneBy(BUDGETS, key);
+  const after = {
+    ...key,
+    amount,
+    ...log.merge<Pick<BudgetRow, "per">>(member || issuer, { per: "month" }, before, { per }),
+  };
+  if (!log.compare("budget", member || issuer, before, after, ["amount", "currency", "per"])) return;
   await saveBudget(transaction, after, member ? await identitiesOf(context, { issuer, id: member }) : [], decision.now);
 }
 

@@ -51,8 +51,11 @@ function logOffer({ log }: ChangeContext, before: OfferRow | null, after: OfferR
   return log.compare("offer", after.service, was && filled(was), filled(is), keys);
 }
 
-export async function putOffer(context: ChangeContext, spec: OfferSpec): Promise<void> {
+export async function putOffer(context: ChangeContext, given: OfferSpec): Promise<void> {
   const { db, vo, log, caller, transaction } = context;
+  const before = await db.findOneBy(OFFERS, { voId: vo.id, service: given.service });
+  // A document keeps what it leaves out, or applying it would put a withdrawn offer back on the market.
+  const spec = before && log.mode === "document" ? { ...toOfferSpec(before), ...given } : given;
   const { service: name, kind, capacity, bandwidthKbps = null, withdrawn = false, approval, ...rest } = spec;
   const service = await namedService(context, name, "service");
   requireOversees(caller, service.provider);
@@ -72,7 +75,6 @@ export async function putOffer(context: ChangeContext, spec: OfferSpec): Promise
     withdrawn,
     details,
   };
-  const before = await db.findOneBy(OFFERS, { voId: vo.id, service: name });
   if (!logOffer(context, before, after)) return;
   requireActsFor(caller, service.provider);
   if (!before && (await db.countBy(OFFERS, { voId: vo.id })) >= MAX_OFFERS)

@@ -89,6 +89,8 @@ describe("offers", () => {
     const document = await operator.invoke("ExportVo", { vo });
     expect([document.offers, document.budgets!.length]).to.deep.equal([[m.heart.spec], 1]);
     expect((await m.as(MAX).invoke("ApplyVo", { ...document, prune: true })).changes).to.deep.equal([]);
+    await m.pat.invoke("WithdrawOffer", { vo, service: "heart" });
+    expect((await operator.invoke("ApplyVo", document)).changes, "what it leaves out is kept").to.deep.equal([]);
     const bare = { ...document, offers: [], budgets: [], prune: true };
     expect((await m.as(MAX).invoke("ApplyVo", { ...bare, dryRun: true })).warnings.join()).to.include(
       "offer for heart",

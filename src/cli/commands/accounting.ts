@@ -31,7 +31,7 @@ import { commandGroup } from "./grants.js";
 type Filter = Omit<Input<"ListUsage">, "kind" | "limit" | "after">;
 type Holder = InVo<{ member?: string; issuer?: string; currency: string }>;
 
-const KINDS: readonly UsageKind[] = ["call", "time", "credit"];
+const KINDS: readonly UsageKind[] = ["call", "time", "credit", "network"];
 const PERIODS: readonly BudgetPeriod[] = ["day", "month", "year"];
 
 function withFilter(command: Command): Command {
