@@ -1,7 +1,10 @@
 // Forms. One that was refused comes back with what was typed, and with the reason at its field.
 import { hash } from "node:crypto";
+import { GuildhallError } from "../errors.js";
 import { type Content, type Html, html } from "./html.js";
+import { Submission } from "./submission.js";
 import type { Failure, Visit } from "./visit.js";
+import { inWords, isAbout } from "./wording.js";
 
 export interface FieldOptions {
   readonly value?: string | number | Date | null;
@@ -22,7 +25,7 @@ export class Fields {
   constructor(
     private readonly prefix: string,
     private readonly sent: URLSearchParams | undefined,
-    private readonly error?: Failure["error"],
+    private readonly failure?: Failure,
   ) {}
 
   text(
@@ -36,6 +39,17 @@ export class Fields {
   /** It is never sent back. */
   password(name: string, label: string, options: FieldOptions = {}): Html {
     return this.field(name, label, options, (common) => html`<input type="password" ${common} />`);
+  }
+
+  /** Not a number field, in which a browser may round what was typed. */
+  decimal(name: string, label: string, options: FieldOptions = {}): Html {
+    const value = this.sent?.get(name) ?? String(options.value ?? "");
+    return this.field(
+      name,
+      label,
+      options,
+      (common) => html`<input type="text" inputmode="decimal" value="${value}" ${common} />`,
+    );
   }
 
   date(name: string, label: string, options: FieldOptions & { withTime?: boolean } = {}): Html {
@@ -102,7 +116,7 @@ export class Fields {
       html`<fieldset>
         <legend>${legend}</legend>
         <div class="choices">${boxes}</div>
-        ${this.problem(name)}
+        ${this.problem(name, legend)}
       </fieldset>`
     );
   }
@@ -125,9 +139,11 @@ export class Fields {
     );
   }
 
-  private problem(name: string): Content {
-    const isHere = this.error?.details.field?.split(/[.[]/)[0] === name;
-    return isHere && html`<p class="problem" id="${this.prefix}-${name}-problem">${this.error?.message}</p>`;
+  private problem(name: string, label: string): Content {
+    const { failure } = this;
+    if (!failure || !isAbout(failure.error, name)) return undefined;
+    failure.worded = inWords(failure.error, name, label);
+    return html`<p class="problem" id="${this.prefix}-${name}-problem">${failure.worded}</p>`;
   }
 
   private field(
@@ -137,7 +153,7 @@ export class Fields {
     control: (common: Html) => Html,
   ): Html {
     const id = `${this.prefix}-${name}`;
-    const problem = this.problem(name);
+    const problem = this.problem(name, label);
     const notes = [hint && `${id}-hint`, problem && `${id}-problem`]
       .filter((each) => typeof each === "string" && each)
       .join(" ");
@@ -176,7 +192,7 @@ export function form(
   const { key, inline, confirm, at = visit.here } = options;
   const failure = failureOf(visit, action, key);
   const prefix = key === undefined ? action : `${action}-${hash("sha256", key).slice(0, 8)}`;
-  const fields = new Fields(prefix, failure?.form.fields, failure?.error);
+  const fields = new Fields(prefix, failure?.form.fields, failure);
   const shown = options.edits && hash("sha256", JSON.stringify([action, key, options.edits]), "base64url");
   if (shown) visit.edited.add(shown);
   // A form that comes back keeps its old digest, as it keeps its old values.
@@ -219,9 +235,23 @@ export function foldedForm(
   </details>`;
 }
 
+/** Undefined if the filters are refused. They then come back like a form, with the reason at its field. */
+export async function filtered<T>(visit: Visit, ask: (query: Submission) => Promise<T>): Promise<T | undefined> {
+  const query = new Submission(new URLSearchParams(visit.search));
+  try {
+    return await ask(query);
+  } catch (error) {
+    if (!(error instanceof GuildhallError) || !error.details.field) throw error;
+    visit.failure = { error, form: query };
+    return undefined;
+  }
+}
+
 /** Filters, which go into the page's query. */
 export function filters(visit: Visit, build: (fields: Fields) => Content, label = "Search"): Html {
   return html`<form method="get" action="${visit.path}" class="filters" role="search">
-    ${build(new Fields("filter", new URLSearchParams(visit.search)))}<button class="plain">${label}</button>
+    ${build(new Fields("filter", new URLSearchParams(visit.search), failureOf(visit, "")))}<button class="plain">
+      ${label}
+    </button>
   </form>`;
 }

@@ -6,6 +6,7 @@ import { type Content, type Html, html } from "./html.js";
 import { navigationOf } from "./navigation.js";
 import type { View } from "./page.js";
 import type { Visit } from "./visit.js";
+import { inPlainWords } from "./wording.js";
 
 export interface Flash {
   readonly notice?: string;
@@ -49,7 +50,8 @@ function account(visit: Visit): Content {
   </nav>`;
 }
 
-export function refusalNotice({ message, code, details }: GuildhallError): Html {
+export function refusalNotice(error: GuildhallError, message = inPlainWords(error)): Html {
+  const { code, details } = error;
   return html`<div class="notice bad" role="alert">
     <p>${details.line !== undefined && !/\bline \d/.test(message) && `Line ${details.line}: `}${message}</p>
     ${details.decisionId && html`<p class="muted">${code}, decision ${details.decisionId}</p>`}
@@ -84,7 +86,7 @@ export function layout(visit: Visit, view: View, flash: Flash | undefined): stri
             ${lead && html`<p class="lead">${lead}</p>`}
             ${flash?.notice && html`<div class="notice good" role="status"><p>${flash.notice}</p></div>`}
             ${flash?.warnings.map((warning) => html`<div class="notice warn"><p>${warning}</p></div>`)}
-            ${visit.failure && refusalNotice(visit.failure.error)} ${body}
+            ${visit.failure && refusalNotice(visit.failure.error, visit.failure.worded)} ${body}
           </main>
         </div>
       </body>

@@ -22,6 +22,8 @@ export type ItemOf<N extends ListName> = Result<N> extends Page<infer Item> ? It
 export interface Failure {
   readonly error: GuildhallError;
   readonly form: Submission;
+  /** The reason in the form's own words, once the field that it is about has been drawn. */
+  worded?: string;
 }
 
 export interface Arrival {
