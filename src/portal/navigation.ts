@@ -13,6 +13,7 @@ function voLinks(visit: Visit, membership: Membership): LinkGroup[] {
   const { manager, providers, standing, member } = membership;
   const isBase = !isOperative(membership);
   const mayCall = standing === GOOD_STANDING && (!!member || !visit.caller?.operator);
+  const mayTrade = isBase && (mayCall || manager);
   const group = (title: string, pages: Record<string, string | false>): LinkGroup => ({
     title,
     links: Object.entries(pages).flatMap(([label, page]) =>
@@ -21,6 +22,11 @@ function voLinks(visit: Visit, membership: Membership): LinkGroup[] {
   });
   return [
     group("You", { Overview: "", "Get a token": mayCall && "token", "Your calls": (mayCall || !!member) && "calls" }),
+    group("Trade", {
+      Market: mayTrade && "market",
+      Reservations: mayTrade && "reservations",
+      Statements: mayTrade && "statements",
+    }),
     group("People", {
       Applications: manager && isBase && "applications",
       Members: manager && "members",

@@ -27,7 +27,14 @@ export interface Done {
   readonly report?: Report;
 }
 
-export type Outcome = View | Done | Delivery;
+/** A file to save. Its name must need no quoting. */
+export interface Download {
+  readonly filename: string;
+  readonly type: string;
+  readonly content: string;
+}
+
+export type Outcome = View | Done | Delivery | Download;
 
 /** If it is refused, the page is shown again with the reason and with what was typed. */
 export type Action = (visit: Visit, form: Submission) => Promise<Outcome>;

@@ -66,6 +66,11 @@ function show(visit: Visit, reply: FastifyReply, view: View): FastifyReply {
 export function respond(visit: Visit, reply: FastifyReply, outcome: Outcome): FastifyReply {
   const { site, tickets } = visit.installation;
   if ("title" in outcome) return show(visit, reply, outcome);
+  if ("filename" in outcome)
+    return secure(reply)
+      .type(outcome.type)
+      .header("content-disposition", `attachment; filename="${outcome.filename}"`)
+      .send(outcome.content);
   if ("url" in outcome) {
     if (!outcome.fields) return secure(reply).redirect(outcome.url, 303);
     const lead = `You are being sent to ${new URL(outcome.url).host}.`;

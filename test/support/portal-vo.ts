@@ -1,4 +1,5 @@
 import { once } from "./cleanup.js";
+import { makeMarket } from "./market.js";
 import { federate, Visitor } from "./portal.js";
 import { startServer } from "./server.js";
 import { north, south, type TokenOptions, west } from "./tokens.js";
@@ -23,3 +24,11 @@ export async function portalVo() {
 }
 
 export type PortalVo = Awaited<ReturnType<typeof portalVo>>;
+
+/** The usual market, on that server. */
+export async function portalMarket(settings?: Parameters<typeof makeMarket>[0]) {
+  const m = await makeMarket(settings, await portalServer());
+  return { ...m, pages: `/portal/${m.vo}` };
+}
+
+export type PortalMarket = Awaited<ReturnType<typeof portalMarket>>;

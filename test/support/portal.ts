@@ -89,6 +89,29 @@ export function valuesOf(form: Element) {
   return values;
 }
 
+/** What a time's field holds. */
+export const typed = (time: Date) => time.toISOString().slice(0, 16);
+
+/** The actions of a page's forms, without the header's. */
+export const actionsOn = (page: Page) =>
+  page
+    .all("input")
+    .flatMap((input) => (input.getAttribute("name") === "do" ? input.getAttribute("value")! : []))
+    .filter((action) => action !== "sign-out");
+
+/** The input that a refused form marks: its name, what it holds, and what is said at it. */
+export function problemOn(page: Page) {
+  const input = [...page.all("input"), ...page.all("textarea"), ...page.all("select")].find((each) =>
+    each.hasAttribute("aria-invalid"),
+  );
+  if (!input) expect.fail(`No input is marked in: ${page.text}`);
+  return {
+    name: input.getAttribute("name"),
+    value: input.getAttribute("value") ?? input.textContent!.trim(),
+    message: page.all("p").find((each) => each.getAttribute("class") === "problem")!.textContent!,
+  };
+}
+
 export class Visitor {
   readonly cookies = new Map<string, string>();
 

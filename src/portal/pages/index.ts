@@ -1,9 +1,11 @@
 import type { Page } from "../page.js";
 import { ACCOUNT } from "./account.js";
+import { ACCOUNTING_PAGES } from "./accounting/index.js";
 import { CONSENT_PAGES } from "./consent.js";
 import { HOME } from "./home.js";
 import { JOIN } from "./join.js";
 import { MANAGER_PAGES } from "./manager/index.js";
+import { MARKET_PAGES } from "./market/index.js";
 import { OPERATOR_PAGES } from "./operator/index.js";
 import { OVERVIEW } from "./overview.js";
 import { OWN_CALLS } from "./own-calls.js";
@@ -22,6 +24,8 @@ export const PAGES: readonly Page[] = [
   OVERVIEW,
   TOKEN,
   OWN_CALLS,
+  ...MARKET_PAGES,
+  ...ACCOUNTING_PAGES,
   ...MANAGER_PAGES,
   ...PROVIDER_PAGES,
   ...OPERATOR_PAGES,

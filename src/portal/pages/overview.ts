@@ -9,6 +9,7 @@ import { isOperative } from "../navigation.js";
 import { type Page, VO_PAGES } from "../page.js";
 import { badge, muted, notice, properties, section, table, tags, when } from "../parts.js";
 import type { Visit } from "../visit.js";
+import { awaitingNotice } from "./market/negotiations.js";
 import { ownServices } from "./own-services.js";
 import { standingBadge } from "./standing.js";
 import { usagePolicyField } from "./usage-policy.js";
@@ -161,6 +162,7 @@ export const OVERVIEW: Page = {
           standing !== "usage-policy-unaccepted" &&
           notice(standing === "member-suspended" ? "bad" : "warn", html`<p>${reason}</p>`),
         await acceptance(visit),
+        isGood && !isOperative(visit.membership) && (await awaitingNotice(visit)),
         isGood && (member || !visit.caller?.operator) && (await ownServices(visit)),
         own(visit),
         identities(visit),

@@ -26,8 +26,8 @@ export const TOKEN: Page = {
   path: `${VO_PAGES}/token`,
   async show(visit) {
     const wanted = visit.query("service");
-    const names = (await usableServices(visit)).usable.flatMap(({ service }) =>
-      service.application ? [] : service.name,
+    const names = (await usableServices(visit)).usable.flatMap(({ service, isOffered }) =>
+      service.application || isOffered ? [] : service.name,
     );
     const choices = [...new Set([...names, ...(wanted ? [wanted] : [])])];
     return {

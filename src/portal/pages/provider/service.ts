@@ -4,8 +4,10 @@ import { type Content, html } from "../../html.js";
 import { uploadedMetadata } from "../../metadata-upload.js";
 import { isOperative } from "../../navigation.js";
 import { type Page, VO_PAGES } from "../../page.js";
-import { muted, notice, properties, section, statusBadge, table, tags, when } from "../../parts.js";
+import { counted, muted, notice, properties, section, statusBadge, table, tags, when } from "../../parts.js";
 import type { Visit } from "../../visit.js";
+import { lines } from "../manager/common.js";
+import { serviceOffer } from "../market/service-offer.js";
 import { callsChart, figure } from "./chart.js";
 import { operationNodes, plainWords, policiesByNode, policyLink } from "./policy-parts.js";
 import { profileFields, profileIn, wsdlFields } from "./service-fields.js";
@@ -26,6 +28,8 @@ function details(visit: Visit, service: Service): Content {
       Provider: provider ? [provider, bans] : muted("the VO itself"),
       "Members call": !application && html`<code>${url}</code>`,
       Endpoint: isBase && html`<code>${service.endpoint}</code>`,
+      Replicas: service.replicas?.map((replica) => html`<div><code>${replica}</code></div>`),
+      Threshold: service.threshold && `${counted(service.threshold, "call")} in flight at each endpoint`,
       "Its entityID": entityId && html`<code>${entityId}</code>`,
       "The VO's metadata": entityId && html`<code>${visit.installation.site.saml("metadata", visit.vo)}</code>`,
       Operations: operations?.length ? tags(operations) : undefined,
@@ -40,6 +44,18 @@ function details(visit: Visit, service: Service): Content {
         "change",
         (f) => [
           f.text("endpoint", "Endpoint", { type: "url", required: true, value: service.endpoint }),
+          !application && [
+            f.area("replicas", "Replicas", {
+              rows: 2,
+              value: service.replicas?.join("\n"),
+              hint: "Further endpoints, one a line. They take calls when those before them are full or down.",
+            }),
+            f.text("threshold", "Threshold", {
+              type: "number",
+              value: service.threshold,
+              hint: "The most calls that one process has in flight at one endpoint.",
+            }),
+          ],
           !application && wsdlFields(f, "Only to replace the one that it has."),
           entityId && f.file("samlMetadata", "Its SAML metadata", { hint: "Only to replace what it has." }),
           profileFields(f, service),
@@ -114,6 +130,7 @@ export const SERVICE: Page = {
         service.suspended && notice("bad", html`<p>It is suspended: ${service.suspended}</p>`),
         details(visit, service),
         await policies(visit, service),
+        await serviceOffer(visit, service),
         section(
           "Use",
           callsChart(days),
@@ -140,6 +157,10 @@ export const SERVICE: Page = {
       const { wsdl } = await uploadedWsdl(visit, sent);
       const settings = {
         endpoint: sent.optional("endpoint"),
+        ...(sent.flag("replicas") && {
+          replicas: lines(sent, "replicas"),
+          threshold: sent.number("threshold") ?? null,
+        }),
         wsdl,
         samlMetadata: uploadedMetadata(sent, "samlMetadata"),
       };
