@@ -110,10 +110,15 @@ const manager = {
     ...MEMBER,
     ...types.MEMBER_SETTINGS,
   }),
-  UpdateMember: change("manager", "Changes a member's profile, roles, rights or expiry.", {
-    ...MEMBER,
-    ...types.MEMBER_SETTINGS,
-  }),
+  UpdateMember: change(
+    "manager",
+    "Changes a member's profile, roles, rights or expiry. With `basedOn`, only if they still hold just that.",
+    {
+      ...MEMBER,
+      ...types.MEMBER_SETTINGS,
+      basedOn: optional(types.HeldRights),
+    },
+  ),
   UpdateProfile: change("member", "Changes the caller's own name and address, here and at their home A4C.", {
     vo,
     ...types.PROFILE,

@@ -166,6 +166,13 @@ export const MEMBER_SETTINGS = {
   expires: clearable(dateTime),
 };
 
+/** What a member held when they were read. */
+export const HeldRights = complex("HeldRights", {
+  roles: optional(Roles),
+  groups: optional(Groups),
+  entitlements: optional(Entitlements),
+});
+
 /** `suspended` is a reason. Leaving it out lifts no suspension. An `unlisted` one is that suspension and no membership. */
 export const MemberSpec = complex("MemberSpec", {
   id: Id,

@@ -32,7 +32,8 @@ const DEFAULTS: Settings = {
   expires: null,
 };
 const COMPARED = ["issuer", ...Object.keys(DEFAULTS), "suspended", "unlisted"];
-const HELD = ["roles", "groups", "entitlements", "manager", "expires"] as const;
+const LISTS = ["roles", "groups", "entitlements"] as const;
+const HELD = [...LISTS, "manager", "expires"] as const;
 const MAX_GROUP_TEXT = 16_384;
 export const NO_REASON = "No reason given";
 
@@ -291,10 +292,12 @@ export const memberHandlers: Handlers<
     }
     await putMembers(context, [member], () => "");
   },
-  async UpdateMember(context, spec) {
+  async UpdateMember(context, { basedOn = {}, ...spec }) {
     const member = await namedMember(context, spec);
     const { id, issuer, unlisted } = member;
     if (unlisted) throw notFound("member", id, "id");
+    const stale = LISTS.find((key) => basedOn[key] && !isDeepStrictEqual(sorted(basedOn[key]), sorted(member[key])));
+    if (stale) throw new GuildhallError("conflict", `Their ${stale} have just been changed. Read them again.`);
     await putMembers(context, [{ ...spec, id, issuer }], () => "", member);
   },
   SuspendMember: (context, input) => suspend(context, input, input.reason ?? NO_REASON),

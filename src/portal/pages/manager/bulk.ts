@@ -63,7 +63,8 @@ function stepOf(visit: Visit, sent: Submission): readonly [title: string, step: 
         `Give the role ${role()}`,
         async (person) => {
           const holder = await holderOf(visit, person);
-          return visit.invoke("UpdateMember", { ...holder, roles: union(holder.roles, [role()]) });
+          const { roles } = holder;
+          return visit.invoke("UpdateMember", { ...holder, roles: union(roles, [role()]), basedOn: { roles } });
         },
       ];
     case "take":

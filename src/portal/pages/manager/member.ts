@@ -156,7 +156,8 @@ export const MEMBER: Page = {
       return { report: await visit.invoke("UpdateMember", input), notice: "Saved." };
     },
     async rights(visit, sent) {
-      const changes = changedRights(sent, await visit.invoke("GetMember", personIn(visit)));
+      const held = await visit.invoke("GetMember", personIn(visit));
+      const changes = { ...changedRights(sent, held), basedOn: held.linkedTo ? undefined : held };
       return { report: await visit.invoke("UpdateMember", { ...personIn(visit), ...changes }), notice: "Saved." };
     },
     async expiry(visit, sent) {
