@@ -63,6 +63,7 @@ class Selection {
     this.where("id >=", since && firstIdAt(Math.max(0, since.getTime() - ID_SLACK_MS)));
     this.where("id <", until && firstIdAt(Math.max(0, until.getTime() + ID_SLACK_MS)));
     this.where("member_id =", filter.member);
+    this.where("customer_id =", filter.customer);
     this.where("member_issuer =", filter.institution);
     for (const column of ["provider", "service", "reservation", "kind"] as const)
       this.where(`${column} =`, filter[column]);

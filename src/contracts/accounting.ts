@@ -97,6 +97,7 @@ const USAGE_FILTER = {
   until: optional(dateTime),
   member: optional(Id),
   institution: optional(Uri),
+  customer: optional(Id),
   provider: optional(Name),
   service: optional(Name),
   reservation: optional(Label),

@@ -152,9 +152,10 @@ const User = complex("User", { ...Person.fields, roles: optional(Roles) });
 export type User = Infer<typeof User>;
 const Users = list("user", User);
 const Policies = list("reservationPolicy", complex("ReservationPolicy", { at: PolicyNode, document: embeddedXml }));
+const Providers = list("provider", Name);
 const ReservationState = enumeration("ReservationState", ["pending", "active", "ended"]);
 
-/** Calls go to `url`, under the name `service`, and are answered by `servedBy`. A provider sees no `users` or `budget`. */
+/** Calls go to `url`, under the name `service`, and are answered by `servedBy`. A provider sees no `users`, `budget` or `moveTo`. */
 export const Reservation = complex("Reservation", {
   id: string,
   sla: string,
@@ -172,6 +173,7 @@ export const Reservation = complex("Reservation", {
   bandwidthKbps: optional(Kbps),
   users: optional(Users),
   budget: optional(Money),
+  moveTo: optional(Providers),
   charged: Charge,
   currency: string,
 });
@@ -295,7 +297,7 @@ export const MARKET_OPERATIONS = {
       policies: optional(Policies),
       budget: optional(Money),
       /** The providers to which a violation may move it. Without this, any. */
-      moveTo: optional(list("provider", Name)),
+      moveTo: optional(Providers),
     },
     complex("ReservationReport", { ...Report.fields, reservation: Reservation }),
   ),

@@ -57,7 +57,11 @@ async function toReservation(context: ReadContext, row: ReservationRow): Promise
     endReason: row.endReason ?? undefined,
     places,
     bandwidthKbps: row.bandwidthKbps ?? undefined,
-    ...(isOwn && { users, budget: budget === null ? undefined : { amount: budget, currency } }),
+    ...(isOwn && {
+      users,
+      moveTo: row.moveTo ?? undefined,
+      budget: budget === null ? undefined : { amount: budget, currency },
+    }),
     charged: await chargedFor(db, row, isOwn ? undefined : sla),
     currency,
   };

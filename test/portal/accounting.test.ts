@@ -87,7 +87,7 @@ describe("accounts in the portal", () => {
   });
 
   it("leads from each line to just its records", async () => {
-    for (const by of GROUPINGS.filter((each) => each !== "customer" && each !== "day")) {
+    for (const by of GROUPINGS.filter((each) => each !== "day")) {
       const page = await open(max, `by=${by}`);
       const links = page.all("tbody")[0]!.getElementsByTagName("a");
       const last = links[links.length - 1]!;

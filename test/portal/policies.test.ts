@@ -111,6 +111,14 @@ describe("policies and the audit trail in the portal", () => {
     await t.refuses("policy-denied", envelope(t.ada()), {}, "books");
   });
 
+  it("shows and edits the network's policy", async () => {
+    const document = policy(`${role("researcher")}<vo:Vlan id="20"/>`);
+    const checked = await max.submit(`${t.pages}/policies/edit?at=/network`, "edit", { choice: "check", document });
+    expect(checked.text).to.include("Who gains").and.include(ADA);
+    await max.submit(checked, "edit", { choice: "save" });
+    expect((await max.open(`${t.pages}/policies`)).text).to.include("it is given the VLAN 20");
+  });
+
   it("offers only examples that compile", async () => {
     const lines = (await max.open(editor)).all("pre")[0]!.textContent!.split("\n");
     const document = policy(lines.map((line) => line.replace(/> [a-z ]+ </, `>${role("external")}<`)).join(""));

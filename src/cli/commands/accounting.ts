@@ -40,13 +40,14 @@ function withFilter(command: Command): Command {
     .option("--until <time>", "before this time", time)
     .option("--member <id>", "only what this member used")
     .option("--institution <entity-id>", "only what the members from this issuer used")
+    .option("--customer <id>", "only what this member owes")
     .option("--provider <name>", "only this provider's")
     .option("--service <name>", "only this service's")
     .option("--reservation <id>", "only this reservation's");
 }
 
-function filterOf({ vo, since, until, member, institution, provider, service, reservation }: Filter): Filter {
-  return { vo, since, until, member, institution, provider, service, reservation };
+function filterOf({ vo, since, until, member, institution, customer, provider, service, reservation }: Filter): Filter {
+  return { vo, since, until, member, institution, customer, provider, service, reservation };
 }
 
 function wholeStatement(options: InVo<Filter & { by: Grouping }>): Promise<Statement> {

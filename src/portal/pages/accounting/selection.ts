@@ -8,7 +8,7 @@ import type { Submission } from "../../submission.js";
 import type { Visit } from "../../visit.js";
 import { tabs } from "../manager/common.js";
 
-const NARROWED_BY = ["member", "institution", "provider", "service", "reservation"] as const;
+const NARROWED_BY = ["member", "institution", "customer", "provider", "service", "reservation"] as const;
 
 export function accountingTabs(visit: Visit): Html {
   return tabs(visit, { Statement: "statements", "Usage records": "statements/usage", Budgets: "statements/budgets" });

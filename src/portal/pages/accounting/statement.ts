@@ -31,7 +31,7 @@ const nameOf = (by: Grouping, { name }: StatementLine): string =>
 
 /** Undefined where the records cannot be filtered to just this line. */
 function recordsBehind(by: Grouping, { name, issuer }: StatementLine): Query | undefined {
-  if (!name || by === "customer") return undefined;
+  if (!name) return undefined;
   if (by === "day") return { since: name, until: name };
   return by === "member" ? { member: name, institution: issuer } : { [by]: name };
 }

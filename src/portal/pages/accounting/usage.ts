@@ -9,7 +9,13 @@ import { providerName } from "../market/common.js";
 import { figure } from "../provider/chart.js";
 import { accountingTabs, narrowedNote, selectionFields, selectionIn } from "./selection.js";
 
-const KINDS: Record<UsageKind | "", string> = { "": "All", call: "Calls", time: "Reserved time", credit: "Credits" };
+const KINDS: Record<UsageKind | "", string> = {
+  "": "All",
+  call: "Calls",
+  time: "Reserved time",
+  credit: "Credits",
+  network: "Network",
+};
 const OUTCOMES: Record<CallOutcome, string> = {
   answered: "answered",
   rejected: "answered with a fault",
@@ -21,6 +27,8 @@ const OUTCOMES: Record<CallOutcome, string> = {
 
 function whatFor({ kind, operation, outcome, latencyMs, bytes, minutes }: UsageRecord): Content {
   if (kind === "credit") return "Credit for a violation";
+  if (kind === "network")
+    return twoLines(`Network access through ${operation}`, `${counted(minutes, "minute")}, ${counted(bytes, "byte")}`);
   if (kind === "time")
     return twoLines(minutes < 0 ? "Time refunded" : "Time reserved", counted(Math.abs(minutes), "minute"));
   const facts = [

@@ -1,5 +1,6 @@
 // Who gains and who loses by a draft.
 import type { Input, Result } from "../../../contracts/index.js";
+import { NETWORK_NODE } from "../../../contracts/network.js";
 import type { Access } from "../../../contracts/types.js";
 import { type Content, html } from "../../html.js";
 import { badge, counted, muted, notice, section, table, when } from "../../parts.js";
@@ -89,6 +90,7 @@ export async function effectsOf(visit: Visit, draft: Draft): Promise<Content> {
   return section(
     "Who gains, who loses",
     html`<div class="part">${members(await visit.invoke("ComparePolicy", { ...draft, limit: MAX_MEMBERS }))}</div>`,
-    html`<div class="part">${calls(visit, await visit.invoke("SimulatePolicy", draft))}</div>`,
+    draft.at !== NETWORK_NODE &&
+      html`<div class="part">${calls(visit, await visit.invoke("SimulatePolicy", draft))}</div>`,
   );
 }

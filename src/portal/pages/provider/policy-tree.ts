@@ -1,3 +1,4 @@
+import { NETWORK_NODE } from "../../../contracts/network.js";
 import type { Service } from "../../../contracts/types.js";
 import { isStore, parseNode, providerSubject, ROOT, storeOf } from "../../../policy/node.js";
 import { filters } from "../../forms.js";
@@ -62,6 +63,7 @@ class Tree {
       .filter((provider) => !chosen || provider === chosen)
       .sort();
     return [
+      ...(this.nodes.has(NETWORK_NODE) && !chosen ? [this.node("Network", "Logins", NETWORK_NODE, [])] : []),
       ...under(undefined),
       ...providers.map((name) => this.node("Provider", name, providerSubject(name), under(name))),
     ];
@@ -114,8 +116,9 @@ function elsewhere(visit: Visit): Html {
       <button class="plain">Open the editor</button>
     </form>
     <p class="hint" id="other-hint">
-      A node is <code>/</code>, <code>provider:NAME</code>, <code>SERVICE</code> or <code>SERVICE/OPERATION</code>, and
-      may have several policies. Those at <code>${store}</code> apply only where another policy refers to them.
+      A node is <code>/</code>, <code>/network</code>, <code>provider:NAME</code>, <code>SERVICE</code> or
+      <code>SERVICE/OPERATION</code>, and may have several policies. Those at <code>${store}</code> apply only where
+      another policy refers to them.
     </p>`;
 }
 
