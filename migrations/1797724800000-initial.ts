@@ -273,6 +273,13 @@ BEGIN
   WHERE seen.version <> coalesce((SELECT now.version FROM fact_version AS now WHERE now.key = seen.key), 0);
 END $$;
 
+-- At random and not by counting: after a failover or a restore, a count would come back to a version that a node has cached.
+CREATE FUNCTION bump_versions(keys uuid[]) RETURNS void LANGUAGE plpgsql ${KEPT_PLANS} AS $$
+BEGIN
+  INSERT INTO fact_version SELECT k, 1 + floor(random() * 4e15)::bigint FROM unnest(keys) AS k ORDER BY k
+  ON CONFLICT (key) DO UPDATE SET version = excluded.version;
+END $$;
+
 -- Debits all the counters or, if any stands above its most_used, none, and then returns where they stand.
 CREATE FUNCTION debit_counters(keys text[], amounts integer[], most_used integer[], period_ends timestamptz[])
 RETURNS SETOF counter LANGUAGE plpgsql AS $$
@@ -287,6 +294,18 @@ BEGIN
   END IF;
 END $$;
 
+CREATE FUNCTION write_records(records text, checkpoints json) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+  INSERT INTO audit_record (vo_id, id, writer, sequence, time, kind, action, outcome, code, actor_issuer, actor_id,
+    target, reason, facts, salt, facts_hash, hash)
+  SELECT f[1]::uuid, f[2]::uuid, f[3]::uuid, f[4]::bigint, f[5]::timestamptz, f[6], f[7], f[8], f[9], f[10], f[11],
+    f[12], f[13], f[14], f[15], f[16], f[17]
+  FROM (SELECT string_to_array(string_to_table(records, E'\x1e'), E'\x1f', E'\x1d') AS f OFFSET 0) AS lines;
+  INSERT INTO audit_checkpoint SELECT * FROM json_populate_recordset(NULL::audit_checkpoint, checkpoints)
+  ON CONFLICT (vo_id, writer) DO UPDATE
+  SET sequence = excluded.sequence, hash = excluded.hash, signature = excluded.signature;
+END $$;
+
 -- Writes all the records or none, because each one's hash depends on the one before it. Returns what kept it from
 -- writing: the stale facts, with no count, or else the counters.
 CREATE FUNCTION commit_records(
@@ -299,14 +318,21 @@ BEGIN
     RETURN QUERY SELECT c.key, c.used FROM debit_counters(counters, amounts, most_used, period_ends) AS c;
   END IF;
   IF FOUND THEN RETURN; END IF;
-  INSERT INTO audit_record (vo_id, id, writer, sequence, time, kind, action, outcome, code, actor_issuer, actor_id,
-    target, reason, facts, salt, facts_hash, hash)
-  SELECT f[1]::uuid, f[2]::uuid, f[3]::uuid, f[4]::bigint, f[5]::timestamptz, f[6], f[7], f[8], f[9], f[10], f[11],
-    f[12], f[13], f[14], f[15], f[16], f[17]
-  FROM (SELECT string_to_array(string_to_table(records, E'\x1e'), E'\x1f', E'\x1d') AS f OFFSET 0) AS lines;
-  INSERT INTO audit_checkpoint SELECT * FROM json_populate_recordset(NULL::audit_checkpoint, checkpoints)
-  ON CONFLICT (vo_id, writer) DO UPDATE
-  SET sequence = excluded.sequence, hash = excluded.hash, signature = excluded.signature;
+  PERFORM write_records(records, checkpoints);
+END $$;
+
+-- Writes one record if its chain's checkpoint is the one expected, where sequence 0 stands for none. If not, returns
+-- the one that is there. Either way the chain stays locked.
+CREATE FUNCTION append_record(lock_key bigint, expected json, record text, checkpoints json)
+RETURNS SETOF audit_checkpoint LANGUAGE plpgsql ${KEPT_PLANS} AS $$
+DECLARE
+  head audit_checkpoint := json_populate_record(NULL::audit_checkpoint, expected);
+  stored audit_checkpoint;
+BEGIN
+  PERFORM pg_advisory_xact_lock(lock_key);
+  SELECT * INTO stored FROM audit_checkpoint WHERE vo_id = head.vo_id AND writer = head.writer;
+  IF NOT FOUND THEN stored := ROW(head.vo_id, head.writer, 0, '', ''); END IF;
+  IF stored = head THEN PERFORM write_records(record, checkpoints); ELSE RETURN NEXT stored; END IF;
 END $$;
 `;
 
@@ -317,7 +343,7 @@ export class Initial1797724800000 implements MigrationInterface {
 
   async down(runner: QueryRunner): Promise<void> {
     const tables = [...SCHEMA.matchAll(/CREATE TABLE (\w+)/g)].map(([, name]) => name);
-    await runner.query("DROP FUNCTION commit_records, debit_counters, stale_facts");
+    await runner.query("DROP FUNCTION append_record, commit_records, write_records, debit_counters, bump_versions, stale_facts");
     await runner.query(`DROP TABLE ${tables.join(", ")}`);
   }
 }

@@ -1,7 +1,8 @@
 import { type KeyObject, randomUUID } from "node:crypto";
+import { LRUCache } from "lru-cache";
 import { GuildhallError } from "../errors.js";
 import { type Debit, debitParameters } from "../store/counters.js";
-import { type Db, INSTALLATION, lock, type Transaction } from "../store/database.js";
+import { type Db, INSTALLATION, lockKey, type Transaction } from "../store/database.js";
 import { type FactVersion, versionParameters } from "../store/facts.js";
 import {
   type AuditEntry,
@@ -29,8 +30,11 @@ interface Waiting {
   readonly reject: (error: unknown) => void;
 }
 
+type StoredCheckpoint = Omit<Checkpoint, "sequence"> & { sequence: string };
+
 const MAX_BATCH = 500;
 const MAX_WAITING = 10_000;
+const MAX_CHANGE_HEADS = 10_000;
 /** The writer of the records that commit with their change. */
 const CHANGES = INSTALLATION;
 
@@ -50,6 +54,8 @@ function lineOf(row: AuditRow): string {
 export class AuditWriter {
   private writer = randomUUID();
   private readonly heads = new Map<string, ChainHead>();
+  /** Where this process left each VO's chain of changes. Only a guess: others write there too, and changes roll back. */
+  private readonly changeHeads = new LRUCache<string, Checkpoint>({ max: MAX_CHANGE_HEADS });
   private readonly waiting: Waiting[] = [];
   private draining: Promise<void> | undefined;
 
@@ -72,19 +78,31 @@ export class AuditWriter {
 
   /** Writes the record of a change in that change's transaction. */
   async append({ db }: Transaction, entry: AuditEntry): Promise<void> {
-    await lock(db, `audit ${entry.voId}`);
-    const [stored] = await db.query<Checkpoint[]>(
-      `SELECT vo_id, writer, sequence::float8, hash, signature FROM audit_checkpoint WHERE vo_id = $1 AND writer = $2`,
-      [entry.voId, CHANGES],
-    );
+    const empty = { signature: "", ...emptyChain(entry.voId, CHANGES) };
+    const guess = this.changeHeads.get(entry.voId) ?? empty;
+    const stored = await this.appendAfter(db, guess, guess, entry);
+    if (!stored) return;
     // Building on a forged checkpoint would sign it. Starting again leaves a break that verification reports.
-    const head = stored && isSigned(stored, this.key) ? stored : emptyChain(entry.voId, CHANGES);
-    const row = link(head, entry);
-    await this.write(db, [], [], [row], [row]);
+    if (await this.appendAfter(db, stored, isSigned(stored, this.key) ? stored : empty, entry))
+      throw new Error("A chain's checkpoint changed under its lock");
   }
 
   async idle(): Promise<void> {
     await this.draining;
+  }
+
+  /** Returns the checkpoint that is stored, and writes nothing, if that is not `expected`. */
+  private async appendAfter(db: Db, expected: Checkpoint, head: ChainHead, entry: AuditEntry): Promise<Checkpoint | undefined> {
+    const row = link(head, entry);
+    const checkpoint = checkpointOf(row, this.key);
+    const [stored] = await db.query<StoredCheckpoint[]>("SELECT * FROM append_record($1, $2, $3, $4)", [
+      lockKey(`audit ${entry.voId}`),
+      JSON.stringify(expected),
+      lineOf(row),
+      JSON.stringify([checkpoint]),
+    ]);
+    if (!stored) this.changeHeads.set(entry.voId, checkpoint);
+    return stored && { ...stored, sequence: Number(stored.sequence) };
   }
 
   private async drain(): Promise<void> {
@@ -116,7 +134,6 @@ export class AuditWriter {
     const versions = new Set<FactVersion>();
     for (const waiting of batch) for (const version of waiting.versions) versions.add(version);
     const obstacles = await this.write(
-      this.db,
       [...versions],
       batch.map(({ debits }) => debits),
       rows,
@@ -152,14 +169,13 @@ export class AuditWriter {
 
   /** Returns the keys of the stale facts, with null, or those of the counters with their counts. */
   private async write(
-    db: Db,
     versions: readonly FactVersion[],
     debits: readonly (readonly Debit[])[],
     rows: readonly AuditRow[],
     heads: readonly ChainHead[],
   ): Promise<Map<string, number | null>> {
     const checkpoints = heads.map((head) => checkpointOf(head, this.key));
-    const obstacles = await db.query<{ key: string; used: number | null }[]>(
+    const obstacles = await this.db.query<{ key: string; used: number | null }[]>(
       "SELECT * FROM commit_records($1, $2, $3, $4, $5, $6, $7, $8)",
       [
         ...versionParameters(versions),

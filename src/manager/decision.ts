@@ -5,7 +5,7 @@ import type { Identity } from "../contracts/types.js";
 import { asRefusal, GuildhallError } from "../errors.js";
 import type { Debit } from "../store/counters.js";
 import { type Database, INSTALLATION, type Transaction } from "../store/database.js";
-import { FactCache, type Facts, type FactVersion } from "../store/facts.js";
+import { FactCache, type Facts, StaleFacts } from "../store/facts.js";
 import { baseNameOf } from "./vo.js";
 
 export type Subject = Pick<AuditEntry, "kind" | "action" | "target">;
@@ -75,15 +75,6 @@ export interface Settled<T> {
   readonly value: T;
 }
 
-class StaleFacts extends Error {
-  constructor(
-    readonly stale: readonly FactVersion[],
-    readonly full: ReadonlyMap<string, number> = new Map(),
-  ) {
-    super("Facts changed");
-  }
-}
-
 /** Changes to one VO with its operative VOs, or to the installation (""), run one after another. */
 export function lockNameOf(voName: string): string {
   return `vo ${baseNameOf(voName)}`;
@@ -135,17 +126,20 @@ export class Decider {
 
   /** Makes a change and writes its record in one transaction, if the facts that permitted it still stand. */
   async change<T>(decision: Decision, lockName: string, work: (transaction: Transaction) => Promise<T>): Promise<T> {
-    const { value, entry, touched } = await this.database.change(lockName, async (transaction) => {
-      await this.confirm(decision, transaction.db);
-      const confirmed = decision.facts.versions.length;
-      const value = await work(transaction);
-      if (decision.facts.versions.length > confirmed) await this.confirm(decision, transaction.db);
-      const entry = decision.entry();
-      await this.audit.append(transaction, entry);
-      // Set before the commit: if that fails, no one knows whether the record is there, so no second one is written.
-      decision.recorded = true;
-      return { value, entry, touched: transaction.touched };
-    });
+    const premises = decision.facts.versions;
+    const { value, entry, touched } = await this.database.change(
+      lockName,
+      async (transaction) => {
+        const value = await work(transaction);
+        if (decision.facts.versions.length > premises.length) await this.confirm(decision, transaction.db);
+        const entry = decision.entry();
+        await this.audit.append(transaction, entry);
+        // Set before the commit: if that fails, no one knows whether the record is there, so no second one is written.
+        decision.recorded = true;
+        return { value, entry, touched: transaction.touched };
+      },
+      premises,
+    );
     this.cache.forget(touched);
     this.observe(entry);
     return value;

@@ -5,7 +5,7 @@ import { GuildhallError } from "../errors.js";
 import { EXCLUSIONS, loadGrantRules, touchGrantRules } from "../registry/grant-rules.js";
 import { type GrantRow, holderOf, inPeriod, timedGrantsOf } from "../registry/grants.js";
 import { allMembers } from "../registry/members.js";
-import { pageOf, putRows, rowsOf } from "../store/table.js";
+import { pageOf, putRows, rowsOf, rowsWhere } from "../store/table.js";
 import { sorted } from "./change-log.js";
 import type { ChangeContext, Handlers } from "./context.js";
 import { checkExist } from "./graphs.js";
@@ -23,7 +23,7 @@ export async function checkExclusions(
   { db, vo, decision }: ChangeContext,
   members: readonly (Identity & { roles: readonly string[]; field?: string })[],
 ): Promise<void> {
-  const exclusions = members.length > 0 ? await db.findBy(EXCLUSIONS, { voId: vo.id }) : [];
+  const exclusions = members.length > 0 ? await rowsWhere(db, EXCLUSIONS, "vo_id = $1", [vo.id]) : [];
   if (exclusions.length === 0) return;
   const graph = await roleGraph(db, vo.id);
   const timed = new Map<string, GrantRow[]>();

@@ -1,11 +1,11 @@
 // Turns what a change did into jobs: at most one for each subscription and topic, however much it did.
 import { randomUUID } from "node:crypto";
-import { MoreThan } from "typeorm";
 import type { Change } from "../contracts/operation.js";
 import type { Topic } from "../contracts/subscriptions.js";
 import { formatNode } from "../policy/node.js";
 import type { Db, Transaction } from "../store/database.js";
 import type { Queue } from "../store/jobs.js";
+import { rowsWhere } from "../store/table.js";
 import type { Installation } from "./context.js";
 import { attachmentName } from "./policy-store.js";
 import { SUBSCRIPTIONS } from "./subscriptions.js";
@@ -60,7 +60,7 @@ export async function publishChanges(
   const byTopic = { membership: on("membership"), policy: on("policy") };
   if (byTopic.membership.length + byTopic.policy.length === 0) return;
   const time = Date.now();
-  const subscriptions = await db.findBy(SUBSCRIPTIONS, { voId: vo.id, expires: MoreThan(new Date(time)) });
+  const subscriptions = await rowsWhere(db, SUBSCRIPTIONS, "vo_id = $1 AND expires > $2", [vo.id, new Date(time)]);
   const needsOwners = byTopic.policy.length > 0 && subscriptions.some(({ provider }) => provider !== null);
   const owners = needsOwners ? await policyOwners(db, vo.id) : undefined;
   const notices: Notice[] = [];

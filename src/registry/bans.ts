@@ -3,7 +3,7 @@ import type { Identity } from "../contracts/types.js";
 import { GuildhallError, quote } from "../errors.js";
 import type { Db, Transaction } from "../store/database.js";
 import type { FactName, Facts } from "../store/facts.js";
-import { putRows, table } from "../store/table.js";
+import { putRows, rowsWhere, table } from "../store/table.js";
 
 export interface BanRow extends Identity {
   voId: string;
@@ -58,8 +58,9 @@ export async function requireNotBanned(
 ): Promise<void> {
   if (provider === null) return;
   for (const { id, issuer } of identities) {
-    const key = { voId, provider, id, issuer };
-    const ban = await facts.get(factName(key), (db) => db.findOneBy(BANS, key));
+    const [ban] = await facts.get(factName({ voId, provider, id, issuer }), (db) =>
+      rowsWhere(db, BANS, "vo_id = $1 AND provider = $2 AND id = $3 AND issuer = $4", [voId, provider, id, issuer]),
+    );
     if (ban) {
       throw new GuildhallError("member-banned", `The provider ${provider} has banned you from its services.`, {
         privateReason: `${quote(id)} is banned by ${provider}: ${ban.reason}`,

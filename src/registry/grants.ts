@@ -2,7 +2,7 @@ import type { GrantKind } from "../contracts/grants.js";
 import type { Identity } from "../contracts/types.js";
 import type { Db, Transaction } from "../store/database.js";
 import type { FactName, Facts } from "../store/facts.js";
-import { rowsOf, table } from "../store/table.js";
+import { rowsOf, rowsWhere, table } from "../store/table.js";
 
 /** What grants and delegations have in common. */
 export interface Given {
@@ -67,7 +67,7 @@ export function touchGrants(transaction: Transaction, voId: string, holder: Iden
 }
 
 export function grantsHeldBy(db: Db, voId: string, { id, issuer }: Identity): Promise<GrantRow[]> {
-  return db.find(GRANTS, { where: { voId, holderId: id, holderIssuer: issuer }, order: { starts: "ASC" } });
+  return rowsWhere(db, GRANTS, "vo_id = $1 AND holder_id = $2 AND holder_issuer = $3 ORDER BY starts", [voId, id, issuer]);
 }
 
 /** Those that are not listed, of everyone with one of these ids. */

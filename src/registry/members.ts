@@ -3,7 +3,7 @@ import type { Page } from "../contracts/operation.js";
 import type { Identity, Status } from "../contracts/types.js";
 import type { Db, Transaction } from "../store/database.js";
 import type { FactName, Facts } from "../store/facts.js";
-import { pageOf, putRows, rowsOf, table } from "../store/table.js";
+import { pageOf, putRows, rowsOf, rowsWhere, table } from "../store/table.js";
 import { matching, searchText } from "../store/search.js";
 
 export interface MemberRow extends Identity {
@@ -90,7 +90,7 @@ export function managersOf(db: Db, voId: string): Promise<MemberRow[]> {
 }
 
 export function membersWithIds(db: Db, voId: string, ids: readonly string[]): Promise<MemberRow[]> {
-  return rowsOf(db, MEMBERS, voId).andWhere("row.id = ANY(:ids)", { ids }).getMany();
+  return rowsWhere(db, MEMBERS, "vo_id = $1 AND id = ANY($2)", [voId, ids]);
 }
 
 /** Across all VOs: for the operator only. */
@@ -140,6 +140,6 @@ export function memberFact(facts: Facts, voId: string, identity: Identity): Prom
   const { issuer, id } = identity;
   return facts.get(
     factName(voId, identity),
-    async (db) => (await db.findOneBy(MEMBERS, { voId, id, issuer })) ?? undefined,
+    async (db) => (await rowsWhere(db, MEMBERS, "vo_id = $1 AND id = $2 AND issuer = $3", [voId, id, issuer]))[0],
   );
 }

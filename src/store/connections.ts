@@ -9,6 +9,7 @@ import { requireFit } from "./fitness.js";
 export const FOR_CALLS: Patience = { read: 10_000, other: 10_000 };
 export const FOR_MANAGEMENT: Patience = { read: 60_000, other: 600_000 };
 
+export const WATCH_CONNECTIONS = 1;
 const CONNECT_TIMEOUT_MS = 5000;
 const KEEP_ALIVE_MS = 10_000;
 const WATCH_INTERVAL_MS = 2000;
@@ -69,7 +70,7 @@ export class Connections {
    */
   async watch(): Promise<void> {
     const { signal } = this.closing;
-    const pool = this.pool(1, FOR_CALLS);
+    const pool = this.pool(WATCH_CONNECTIONS, FOR_CALLS);
     let troubled = false;
     while (!signal.aborted) {
       try {

@@ -1,9 +1,11 @@
+import { hash } from "node:crypto";
+import type { QueryResult } from "pg";
 import { DataSource, type EntityManager, type EntitySchema, MigrationExecutor } from "typeorm";
 import { MIGRATIONS } from "../../migrations/index.js";
 import { messageOf, SetupError, systemCode } from "../errors.js";
 import type { Connection, Patience } from "./connection.js";
 import { Connections, FOR_CALLS, FOR_MANAGEMENT } from "./connections.js";
-import { bumpVersions, type FactName } from "./facts.js";
+import { bumpStatement, type FactName, type FactVersion, staleAmong, StaleFacts, staleStatement } from "./facts.js";
 import { Turns } from "./turns.js";
 
 export type Db = EntityManager;
@@ -31,16 +33,19 @@ export class Transaction {
   }
 }
 
+export function lockKey(name: string): bigint {
+  return hash("sha256", `guildhall ${name}`, "buffer").readBigInt64BE();
+}
+
+const lockStatement = (name: string): string => 
+  `SELECT set_config('idle_in_transaction_session_timeout', '30s', true), pg_advisory_xact_lock('${lockKey(name)}'::bigint)`;
+
 /**
  * Held to the end of the transaction, which also works behind PgBouncer. PostgreSQL takes it from a node that falls
  * silent, so nothing slow belongs between the statements that follow.
  */
 export async function lock(db: Db, name: string): Promise<void> {
-  await db.query(
-    `SELECT set_config('idle_in_transaction_session_timeout', '30s', true),
-            pg_advisory_xact_lock(hashtextextended($1, 0))`,
-    [`guildhall ${name}`],
-  );
+  await db.query(lockStatement(name));
 }
 
 export async function connectionOf({ queryRunner }: Db): Promise<Connection> {
@@ -49,6 +54,8 @@ export async function connectionOf({ queryRunner }: Db): Promise<Connection> {
 }
 
 const POOL_SIZE = 8;
+/** The pools for calls and for management. */
+export const DATABASE_CONNECTIONS = 2 * POOL_SIZE;
 
 function connectionFailure(error: unknown): SetupError {
   if (error instanceof SetupError) return error;
@@ -57,6 +64,8 @@ function connectionFailure(error: unknown): SetupError {
     : "Check --database-url";
   return new SetupError(`Cannot connect to PostgreSQL: ${messageOf(error)}. ${advice}.`);
 }
+
+type Work<T> = (transaction: Transaction) => Promise<T>;
 
 export class Database {
   private readonly turns = new Turns();
@@ -101,21 +110,14 @@ export class Database {
     return this.managementPool.manager;
   }
 
-  /** Changes under one lock name run one after another, on all nodes. */
-  change<T>(lockName: string, work: (transaction: Transaction) => Promise<T>): Promise<T> {
+  /**
+   * Changes under one lock name run one after another, on all nodes. Throws StaleFacts, and does not start `work`,
+   * unless `premises` still stand once the lock is held.
+   */
+  change<T>(lockName: string, work: Work<T>, premises: readonly FactVersion[] = []): Promise<T> {
     // Waiting here first leaves the pool's connections to the other VOs.
     this.changing++;
-    return this.turns
-      .take(lockName, () =>
-        this.managementPool.transaction("READ COMMITTED", async (db) => {
-          await lock(db, lockName);
-          const transaction = new Transaction(db);
-          const result = await work(transaction);
-          await bumpVersions(db, transaction.touched);
-          return result;
-        }),
-      )
-      .finally(() => this.changing--);
+    return this.turns.take(lockName, () => this.transact(lockName, work, premises)).finally(() => this.changing--);
   }
 
   /** Reads that all see the same moment. */
@@ -140,6 +142,32 @@ export class Database {
   async close(): Promise<void> {
     this.connections.close();
     for (const pool of [this.callPool, this.managementPool]) if (pool.isInitialized) await pool.destroy();
+  }
+
+  /** Not TypeORM's `transaction`: that would take six round trips for what these two do. */
+  private async transact<T>(lockName: string, work: Work<T>, premises: readonly FactVersion[]): Promise<T> {
+    const runner = this.managementPool.createQueryRunner();
+    // Or TypeORM would wrap some of its own work in a transaction, and so commit ours.
+    Object.assign(runner, { isTransactionActive: true, transactionDepth: 1 });
+    try {
+      const connection = await connectionOf(runner.manager);
+      try {
+        // Each statement has a snapshot of its own, so the last sees all that the lock's last holder committed.
+        const [, , found]: [unknown, unknown, QueryResult<{ key: string }>] = await connection.query(
+          `BEGIN ISOLATION LEVEL READ COMMITTED; ${lockStatement(lockName)}; ${staleStatement(premises)}`,
+        );
+        if (found.rows.length > 0) throw new StaleFacts(staleAmong(premises, found.rows));
+        const transaction = new Transaction(runner.manager);
+        const result = await work(transaction);
+        await runner.query(`${bumpStatement(transaction.touched)}; COMMIT`);
+        return result;
+      } catch (error) {
+        await runner.query("ROLLBACK").catch(() => {});
+        throw error;
+      }
+    } finally {
+      await runner.release();
+    }
   }
 
   private async runMigrations(db: Db): Promise<void> {

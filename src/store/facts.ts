@@ -22,19 +22,34 @@ function keyOf(name: FactName): string {
   return hash("sha256", JSON.stringify(name)).slice(0, 32);
 }
 
-/** At random and not by counting: after a failover or a restore, a count would come back to a version that a node has cached. */
-export async function bumpVersions(db: EntityManager, names: readonly FactName[]): Promise<void> {
-  if (names.length === 0) return;
-  await db.query(
-    `INSERT INTO fact_version SELECT key, 1 + floor(random() * 4e15)::bigint FROM unnest($1::uuid[]) AS key ORDER BY key
-     ON CONFLICT (key) DO UPDATE SET version = excluded.version`,
-    [[...new Set(names.map(keyOf))]],
-  );
+/** Statements that hold hashes and numbers only need no parameters, and so can share a round trip with others. */
+export function bumpStatement(names: readonly FactName[]): string {
+  return `SELECT bump_versions('{${[...new Set(names.map(keyOf))].join()}}')`;
 }
 
 /** The arguments of the function `stale_facts`, as array literals. */
 export function versionParameters(versions: readonly FactVersion[]): [string, string] {
   return [`{${versions.map(({ key }) => key).join()}}`, `{${versions.map(({ version }) => version).join()}}`];
+}
+
+/** Give its rows to `staleAmong`. */
+export function staleStatement(versions: readonly FactVersion[]): string {
+  return `SELECT key FROM stale_facts('${versionParameters(versions).join("', '")}')`;
+}
+
+export function staleAmong(versions: readonly FactVersion[], rows: readonly { key: string }[]): FactVersion[] {
+  return versions.filter(({ key }) => rows.some((row) => row.key === key));
+}
+
+/** What was decided on these facts must be decided again. */
+export class StaleFacts extends Error {
+  constructor(
+    readonly stale: readonly FactVersion[],
+    /** Where the counters that have no room stand. */
+    readonly full: ReadonlyMap<string, number> = new Map(),
+  ) {
+    super("Facts changed");
+  }
 }
 
 /** A place in the tree of names. Walking that costs less than joining a name's parts into one string. */
@@ -91,8 +106,7 @@ export class Facts {
 
   async findStale(db: EntityManager): Promise<FactVersion[]> {
     const { versions } = this;
-    const rows = await db.query<{ key: string }[]>("SELECT key FROM stale_facts($1, $2)", versionParameters(versions));
-    return versions.filter(({ key }) => rows.some((row) => row.key === key));
+    return staleAmong(versions, await db.query(staleStatement(versions)));
   }
 
   /** Drops from the cache what turned out to be stale. */

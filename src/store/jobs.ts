@@ -21,7 +21,7 @@ const RETRIES = { retryLimit: 16, retryDelay: 2, retryBackoff: true };
 const EXPIRE_SECONDS = 120;
 const SLOTS = 20;
 export const SLOTS_PER_OWNER = 5;
-const POOL_SIZE = 2;
+export const JOB_CONNECTIONS = 2;
 const POLL_MS = 1000;
 /** So that one owner's backlog is not fetched and given back as fast as the database can go. */
 const SURPLUS_PAUSE_MS = 50;
@@ -65,7 +65,7 @@ export class Jobs {
     queues: readonly Queue<object>[],
     warn: (message: string) => void,
   ): Promise<Jobs> {
-    const pool = database.connections.pool(POOL_SIZE, FOR_MANAGEMENT);
+    const pool = database.connections.pool(JOB_CONNECTIONS, FOR_MANAGEMENT);
     let locked: ClientBase | undefined;
     const boss = new PgBoss({
       db: { executeSql: (text, values) => (locked ?? pool).query(text, values) },

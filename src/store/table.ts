@@ -51,6 +51,44 @@ async function putAsJson(
   );
 }
 
+interface Statements {
+  readonly select: string;
+  /** Undefined for a table that is all key. */
+  readonly upsert: string | undefined;
+}
+
+const statements = new WeakMap<EntityMetadata, Statements>();
+
+/** Written once for each table. TypeORM takes longer to write one than PostgreSQL takes to run it. */
+function statementsFor(metadata: EntityMetadata): Statements {
+  const known = statements.get(metadata);
+  if (known) return known;
+  const { tableName, columns, primaryColumns } = metadata;
+  const namesOf = (some: typeof columns): string[] => some.map(({ databaseName }) => `"${databaseName}"`);
+  const updates = namesOf(columns.filter(({ isPrimary }) => !isPrimary)).map((name) => `${name} = excluded.${name}`);
+  const aliased = columns.map(({ databaseName, propertyName }) => `"${databaseName}" AS "${propertyName}"`);
+  const written = {
+    select: `SELECT ${aliased.join()} FROM "${tableName}"`,
+    upsert:
+      updates.length === 0
+        ? undefined
+        : `INSERT INTO "${tableName}" (${namesOf(columns).join()}) VALUES (${columns.map((_, at) => `$${at + 1}`).join()})
+           ON CONFLICT (${namesOf(primaryColumns).join()}) DO UPDATE SET ${updates.join()}`,
+  };
+  statements.set(metadata, written);
+  return written;
+}
+
+/** For reads that every change or every first call makes. `where` is SQL, with the columns' own names. */
+export function rowsWhere<Row extends ObjectLiteral>(
+  db: Db,
+  entity: EntitySchema<Row>,
+  where: string,
+  parameters: unknown[],
+): Promise<Row[]> {
+  return db.query(`${statementsFor(db.dataSource.getMetadata(entity)).select} WHERE ${where}`, parameters);
+}
+
 /** Inserts or replaces rows by their primary key. */
 export async function putRows<Row extends ObjectLiteral>(
   db: Db,
@@ -58,10 +96,17 @@ export async function putRows<Row extends ObjectLiteral>(
   rows: readonly Row[],
 ): Promise<void> {
   const repository = db.getRepository(entity);
-  const key = repository.metadata.primaryColumns.map(({ propertyName }) => propertyName);
+  const { metadata } = repository;
+  const { upsert } = statementsFor(metadata);
+  const [only] = rows.length === 1 ? rows : [];
+  if (only && upsert && metadata.columns.every(({ propertyName }) => only[propertyName] !== undefined)) {
+    const { driver } = db.dataSource;
+    await db.query(upsert, metadata.columns.map((column): unknown => driver.preparePersistentValue(only[column.propertyName], column)));
+    return;
+  }
+  const key = metadata.primaryColumns.map(({ propertyName }) => propertyName);
   for (let at = 0; at < rows.length; at += ROWS_PER_STATEMENT) {
     const some = rows.slice(at, at + ROWS_PER_STATEMENT);
-    const { metadata } = repository;
     const fitsJson = metadata.columns.every(
       ({ type, propertyName }) => type !== "bytea" && some.every((row) => row[propertyName] !== undefined),
     );
