@@ -7,16 +7,17 @@ import { isLoopback } from "../net/endpoint-rule.js";
 import { SERVICES } from "../registry/services.js";
 import type { Settings } from "../settings/definitions.js";
 import { appliedMigrations, clientOf, compareMigrations } from "../store/catalogue.js";
-import type { Db } from "../store/database.js";
+import { WATCH_CONNECTIONS } from "../store/connections.js";
+import { DATABASE_CONNECTIONS, type Db } from "../store/database.js";
 import { jobBacklog } from "../store/job-backlog.js";
+import { JOB_CONNECTIONS } from "../store/jobs.js";
 import type { SecretBox } from "../store/secret-box.js";
 import { inSession } from "../store/session.js";
 import { compareClock, failure, type Finding, judgeExpiries, ok, warning } from "./finding.js";
 import { auditKeyOf, boxOf, hasEmbedded, keyFileOf, withDatabase } from "./reach.js";
 
 const OLDEST_VERSION = 15;
-/** Two pools of eight, and two for the job queue. */
-const CONNECTIONS_PER_PROCESS = 19;
+const CONNECTIONS_PER_PROCESS = DATABASE_CONNECTIONS + JOB_CONNECTIONS + WATCH_CONNECTIONS;
 const OVERDUE_SECONDS = 300;
 
 export interface DatabaseState {
