@@ -37,10 +37,15 @@ export class Connections {
 
   constructor(
     url: string,
-    private readonly onLoss: (error: unknown) => void,
+    private readonly report: (error: unknown) => void,
   ) {
     this.config = clientConfigOf(url);
   }
+
+  /** A pool that has ended does not wait for its connections to close, and PostgreSQL may be stopped first. */
+  readonly onLoss = (error: unknown): void => {
+    if (!this.closing.signal.aborted) this.report(error);
+  };
 
   poolConfig(size: number, patience: Patience): pg.PoolConfig & ConnectionConfig {
     return {
@@ -77,7 +82,7 @@ export class Connections {
         await this.probe(pool);
         troubled = false;
       } catch (error) {
-        if (!troubled && !signal.aborted) this.onLoss(error);
+        if (!troubled) this.onLoss(error);
         troubled = true;
         if (error instanceof SetupError) this.drop(error, 0);
         // An error that PostgreSQL sent shows that the way to it is open.

@@ -37,7 +37,7 @@ export function lockKey(name: string): bigint {
   return hash("sha256", `guildhall ${name}`, "buffer").readBigInt64BE();
 }
 
-const lockStatement = (name: string): string => 
+const lockStatement = (name: string): string =>
   `SELECT set_config('idle_in_transaction_session_timeout', '30s', true), pg_advisory_xact_lock('${lockKey(name)}'::bigint)`;
 
 /**
@@ -86,7 +86,7 @@ export class Database {
         entities,
         migrations: MIGRATIONS,
         installExtensions: false,
-        poolErrorHandler: onIdleError,
+        poolErrorHandler: connections.onLoss,
         extra: connections.poolConfig(POOL_SIZE, patience),
       });
     const database = new Database(connections, pool(FOR_CALLS), pool(FOR_MANAGEMENT));
@@ -144,7 +144,7 @@ export class Database {
     for (const pool of [this.callPool, this.managementPool]) if (pool.isInitialized) await pool.destroy();
   }
 
-  /** Not TypeORM's `transaction`: that would take six round trips for what these two do. */
+  /** Not TypeORM's `transaction`: with that, the start and the end would take six round trips and not two. */
   private async transact<T>(lockName: string, work: Work<T>, premises: readonly FactVersion[]): Promise<T> {
     const runner = this.managementPool.createQueryRunner();
     // Or TypeORM would wrap some of its own work in a transaction, and so commit ours.
@@ -153,13 +153,15 @@ export class Database {
       const connection = await connectionOf(runner.manager);
       try {
         // Each statement has a snapshot of its own, so the last sees all that the lock's last holder committed.
+        const check = premises.length > 0 ? staleStatement(premises) : "SELECT WHERE false";
         const [, , found]: [unknown, unknown, QueryResult<{ key: string }>] = await connection.query(
-          `BEGIN ISOLATION LEVEL READ COMMITTED; ${lockStatement(lockName)}; ${staleStatement(premises)}`,
+          `BEGIN ISOLATION LEVEL READ COMMITTED; ${lockStatement(lockName)}; ${check}`,
         );
         if (found.rows.length > 0) throw new StaleFacts(staleAmong(premises, found.rows));
         const transaction = new Transaction(runner.manager);
         const result = await work(transaction);
-        await runner.query(`${bumpStatement(transaction.touched)}; COMMIT`);
+        const { touched } = transaction;
+        await runner.query(touched.length > 0 ? `${bumpStatement(touched)}; COMMIT` : "COMMIT");
         return result;
       } catch (error) {
         await runner.query("ROLLBACK").catch(() => {});

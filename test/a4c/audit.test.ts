@@ -95,6 +95,32 @@ describe("the audit trail", () => {
     expect(await verify()).to.include({ intact: true, records: 68 });
   });
 
+  it("keeps one chain of changes when nodes take turns, and when a commit fails", async () => {
+    const other = (await server.node()).client({ token: server.operatorToken });
+    const rename = (client: typeof other, name: string) => client.invoke("UpdateMember", { vo: t.vo, id: ADA, name });
+    for (const [at, client] of [other, other, t.operator, other, t.operator].entries()) await rename(client, `${at}`);
+    await server.sql("ALTER TABLE fact_version ADD CONSTRAINT broken CHECK (false) NOT VALID");
+    await refusal(rename(t.operator, "lost"), "unavailable").finally(() =>
+      server.sql("ALTER TABLE fact_version DROP CONSTRAINT broken"),
+    );
+    expect((await t.operator.invoke("GetMember", { vo: t.vo, id: ADA })).name).to.equal("4");
+    await Promise.all([rename(t.operator, "A"), rename(other, "B")]);
+    expect(await records({ action: "UpdateMember" })).to.have.length(7);
+    expect((await verify()).problems).to.deep.equal([]);
+  });
+
+  for (const forgery of ["sequence = sequence - 1", "hash = 'forged'", "signature = 'AAAA'"]) {
+    it(`does not let a change cover up a checkpoint with ${forgery}`, async () => {
+      const [last] = await records({ action: "SuspendMember" });
+      await server.sql(
+        `UPDATE audit_checkpoint SET ${forgery} WHERE (vo_id, writer) = (SELECT vo_id, writer FROM audit_record WHERE id = $1)`,
+        [last!.id],
+      );
+      await t.operator.invoke("RestoreMember", { vo: t.vo, id: BO });
+      expect((await verify()).intact).to.equal(false);
+    });
+  }
+
   const TAMPERING = {
     "an altered outcome": "UPDATE audit_record SET outcome = 'permit' WHERE id = $1",
     "an altered actor": "UPDATE audit_record SET actor_id = 'someone' WHERE id = $1",
