@@ -8,6 +8,7 @@ import { messageOf, SetupError, systemCode } from "./errors.js";
 import { createApp } from "./http/app.js";
 import { Metrics } from "./http/metrics.js";
 import { nodeMetrics } from "./http/node-metrics.js";
+import { UnderWay } from "./http/under-way.js";
 import type { Limits } from "./limits.js";
 import { ALLOWED_ENDPOINTS } from "./manager/allow-list.js";
 import { CallerRate } from "./manager/caller-rate.js";
@@ -133,7 +134,7 @@ export class Server {
       const decider = new Decider(database, a4c.audit, metrics.observe);
       const tokenLifetimeMs = settings.tokenLifetime * 1000;
       const jobs = await Jobs.open(database, QUEUES, (message) => logger.warn(message));
-      const stage = (): Stage => new Stage(() => database.changing > 0);
+      const stage = (): Stage => new Stage(() => database.changing);
       const installation: Installation = {
         site,
         limits,
@@ -161,7 +162,8 @@ export class Server {
     const { exposure } = this.config;
     const { host, port } = exposure;
     const userAgent = new UserAgent(installation, listenerOf(exposure));
-    const app = createApp({ installation, userAgent, metrics, exposure, logger });
+    const underWay = new UnderWay();
+    const app = createApp({ installation, userAgent, metrics, exposure, underWay, logger });
     try {
       await app.listen({ host, port });
     } catch (error) {
@@ -173,8 +175,11 @@ export class Server {
     this.stopListening = async () => {
       // A connection that finishes its call would otherwise be kept alive, and hold up the end.
       const idle = setInterval(() => app.server.closeIdleConnections(), 50);
-      const deadline = setTimeout(() => app.server.closeAllConnections(), DRAIN_MS);
+      let deadline: NodeJS.Timeout | undefined;
+      const late = new Promise<void>((resolve) => (deadline = setTimeout(resolve, DRAIN_MS)));
+      void late.then(() => app.server.closeAllConnections());
       await app.close();
+      await Promise.race([underWay.none(), late]);
       clearInterval(idle);
       clearTimeout(deadline);
       userAgent.close();

@@ -14,12 +14,14 @@ import type { Metrics } from "./metrics.js";
 import { SoapDoor } from "./soap-door.js";
 import { addSoapRoutes, type SoapParts, takeCall } from "./soap-routes.js";
 import { Transports } from "./transport.js";
+import type { UnderWay } from "./under-way.js";
 
 export interface AppParts {
   readonly installation: Installation;
   readonly userAgent: UserAgent;
   readonly metrics: Metrics;
   readonly exposure: Exposure;
+  readonly underWay: UnderWay;
   readonly logger: FastifyBaseLogger;
 }
 
@@ -43,7 +45,7 @@ function leaveBodiesUnread(app: FastifyInstance): void {
   app.addContentTypeParser("*", (_request, _payload, done) => done(null));
 }
 
-export function createApp({ installation, userAgent, metrics, exposure, logger }: AppParts): FastifyInstance {
+export function createApp({ installation, userAgent, metrics, exposure, underWay, logger }: AppParts): FastifyInstance {
   const { tls } = exposure;
   const options = {
     loggerInstance: logger,
@@ -69,7 +71,7 @@ export function createApp({ installation, userAgent, metrics, exposure, logger }
     installation,
     userAgent,
     metrics,
-    door: new SoapDoor(installation.limits, transports, addresses, logger),
+    door: new SoapDoor(installation.limits, transports, addresses, underWay, logger),
   };
   takeFirst(app, transports, parts);
   app.setNotFoundHandler((_request, reply) => reply.code(404).send("Not found.\n"));

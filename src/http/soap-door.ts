@@ -11,6 +11,7 @@ import type { Limits } from "../limits.js";
 import { networkOf } from "../net/endpoint-rule.js";
 import type { AddressLimits } from "./address-limits.js";
 import type { Transports } from "./transport.js";
+import type { UnderWay } from "./under-way.js";
 import { whenOver } from "./when-over.js";
 
 const LINGER_MS = 5000;
@@ -49,6 +50,7 @@ export class SoapDoor {
     limits: Limits,
     private readonly transports: Transports,
     private readonly addresses: AddressLimits,
+    private readonly underWay: UnderWay,
     private readonly logger: FastifyBaseLogger,
   ) {
     this.budget = new MemoryBudget(limits.envelopeBytes * ENVELOPES_IN_MEMORY);
@@ -61,11 +63,12 @@ export class SoapDoor {
     response: ServerResponse,
     serve: (exchange: Exchange) => Promise<Reply>,
   ): Promise<void> {
+    this.underWay.enter();
     try {
-      const transport = this.transports.of(stream);
-      const client = networkOf(transport.address);
+      const { address, isProtected, isTls, tlsChain } = this.transports.of(stream);
+      const client = networkOf(address);
       const memory = this.budget.share(client);
-      const exchange = new Exchange({ stream, headers: stream.headers, memory, ...transport });
+      const exchange = new Exchange({ stream, headers: stream.headers, memory, address, isProtected, isTls, tlsChain });
       let entered = false;
       let reply: Reply;
       try {
@@ -86,6 +89,8 @@ export class SoapDoor {
     } catch (error) {
       this.logger.error({ reason: messageOf(error) }, "A reply could not be sent.");
       response.destroy();
+    } finally {
+      this.underWay.leave();
     }
   }
 
