@@ -93,13 +93,21 @@ export function emptyChain(voId: string, writer: string): ChainHead {
 // One character that PostgreSQL cannot store would fail a whole batch.
 const storable = (text: string | undefined): string | null => (text === undefined ? null : printable(text));
 
+let lastTime = { ms: NaN, text: "" };
+
+/** The records of a batch share a few milliseconds. */
+function timeText(ms: number): string {
+  if (ms !== lastTime.ms) lastTime = { ms, text: new Date(ms).toISOString() };
+  return lastTime.text;
+}
+
 export function link(head: ChainHead, entry: AuditEntry): AuditRow {
   const row: AuditRow = {
     vo_id: head.vo_id,
     id: entry.id,
     writer: head.writer,
     sequence: head.sequence + 1,
-    time: new Date(entry.time).toISOString(),
+    time: timeText(entry.time),
     kind: entry.kind,
     action: printable(entry.action),
     outcome: entry.outcome,

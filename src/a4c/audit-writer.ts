@@ -4,6 +4,7 @@ import { GuildhallError } from "../errors.js";
 import { type Debit, debitParameters } from "../store/counters.js";
 import { type Db, INSTALLATION, lockKey, type Transaction } from "../store/database.js";
 import { type FactVersion, versionParameters } from "../store/facts.js";
+import { poolOf } from "../store/pool-use.js";
 import {
   type AuditEntry,
   type AuditRow,
@@ -92,7 +93,12 @@ export class AuditWriter {
   }
 
   /** Returns the checkpoint that is stored, and writes nothing, if that is not `expected`. */
-  private async appendAfter(db: Db, expected: Checkpoint, head: ChainHead, entry: AuditEntry): Promise<Checkpoint | undefined> {
+  private async appendAfter(
+    db: Db,
+    expected: Checkpoint,
+    head: ChainHead,
+    entry: AuditEntry,
+  ): Promise<Checkpoint | undefined> {
     const row = link(head, entry);
     const checkpoint = checkpointOf(row, this.key);
     const [stored] = await db.query<StoredCheckpoint[]>("SELECT * FROM append_record($1, $2, $3, $4)", [
@@ -175,7 +181,7 @@ export class AuditWriter {
     heads: readonly ChainHead[],
   ): Promise<Map<string, number | null>> {
     const checkpoints = heads.map((head) => checkpointOf(head, this.key));
-    const obstacles = await this.db.query<{ key: string; used: number | null }[]>(
+    const { rows: obstacles } = await poolOf(this.db).query<{ key: string; used: number | null }>(
       "SELECT * FROM commit_records($1, $2, $3, $4, $5, $6, $7, $8)",
       [
         ...versionParameters(versions),

@@ -8,7 +8,7 @@ import { verifyAssertion } from "../saml/verify-assertion.js";
 import { isSecurityHeader } from "../wss/security-header.js";
 import type { VerificationKey } from "../x509/certificate.js";
 import { hasPlainContent } from "../xml/quick-reader.js";
-import { attribute, type XmlElement } from "../xml/tree.js";
+import { attribute, detached, type XmlElement } from "../xml/tree.js";
 
 export interface KnownToken {
   readonly signed: SignedAssertion;
@@ -26,11 +26,12 @@ function slotOf(token: XmlElement): number {
   return crc32(attribute(token, "ID") ?? attribute(token, "AssertionID") ?? "");
 }
 
-/** Of the token's text and of the namespaces in scope, which hold no NUL. */
+/** A hash of the token's text, and then the namespaces in scope, which hold no NUL. */
 function fingerprintOf({ start, parent }: XmlElement, source: string, length: number): string {
   let scope = "";
   for (let at = parent; at; at = at.parent) for (const [prefix, uri] of at.declarations) scope += `${prefix}\0${uri}\0`;
-  return hash("sha256", scope + source.slice(start, start + length), "base64");
+  // Not in one hash: joining the two would copy the token.
+  return hash("sha256", source.slice(start, start + length), "base64") + scope;
 }
 
 function isInSecurityHeader({ parent }: XmlElement): boolean {
@@ -59,9 +60,9 @@ export class TokenCache {
     const slot = slotOf(element);
     if (this.seenOnce.delete(slot)) {
       const length = element.end - element.start;
-      const fingerprint = fingerprintOf(element, source, length);
+      const fingerprint = detached(fingerprintOf(element, source, length));
       const skippable = isInSecurityHeader(element) && hasPlainContent(element, source);
-      this.verified.set(slot, { signed, length, fingerprint, skippable }, { size: length });
+      this.verified.set(slot, { signed, length, fingerprint, skippable }, { size: length + fingerprint.length });
     } else this.seenOnce.set(slot, true);
     return signed;
   }

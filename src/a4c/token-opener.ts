@@ -15,6 +15,7 @@ import { keyWeakness, type VerificationKey } from "../x509/certificate.js";
 import { parseXml } from "../xml/parse.js";
 import { attribute, detached, type XmlElement } from "../xml/tree.js";
 import { type Decrypter, undecryptable } from "./decrypter.js";
+import { ownPathOf } from "./own-paths.js";
 import type { Possession } from "./possession.js";
 import type { TokenCache } from "./token-cache.js";
 import { type TrustedIssuer, type TrustStore, untrusted } from "./trust-store.js";
@@ -65,7 +66,7 @@ export class TokenOpener {
 
   private named(entityId: string): Promise<TrustedIssuer[]> {
     // Our other issuer names are those of outbound assertions, which are never a caller's token.
-    if (this.parts.site.contains(entityId)) throw untrusted(entityId);
+    if (ownPathOf(this.parts.site, entityId) !== undefined) throw untrusted(entityId);
     return this.trust.named(entityId, this.now);
   }
 

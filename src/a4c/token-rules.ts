@@ -21,6 +21,7 @@ import type { Clock } from "../wss/security-header.js";
 import { checkStrength } from "../wss/signature.js";
 import type { Venue } from "./identity.js";
 import type { IssuerRules } from "./issuers.js";
+import { ownPathOf } from "./own-paths.js";
 
 /** Where, when and by whom a token is presented. */
 export interface TokenCase extends Presenter {
@@ -56,7 +57,7 @@ export function caseAt(site: Site, { vo, audiences, now }: Venue, skewMs: number
     audiences,
     legacy: false,
     isOurRecipient(url) {
-      const path = site.pathOf(url);
+      const path = ownPathOf(site, url);
       const otherVo = path?.startsWith("/vo/") && path.split("/")[2] !== vo?.name;
       return path !== undefined && !otherVo;
     },

@@ -18,6 +18,8 @@ export type Sample = MetricObjectWithValues<MetricValue<string>>[];
 /** The samples of a node's processes, by the value of their label `worker`. */
 export type Samples = Record<string, Sample>;
 
+const MAX_DURATIONS = 256;
+
 // Not summed over workers: when one is replaced a sum would fall, and Prometheus would take that for a reset of all.
 function merged(samples: Samples): Registry {
   return AggregatorRegistry.aggregate(
@@ -53,11 +55,15 @@ export class Metrics {
     },
   });
 
-  readonly callSeconds = new Histogram({
+  /** Handed to the histogram many at a time, while its code is in the processor's cache. */
+  private readonly durations: number[] = [];
+
+  private readonly callSeconds: Histogram = new Histogram({
     name: "guildhall_call_duration_seconds",
     help: "The time that protected calls take, the provider's included.",
     buckets: [0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 30],
     registers: [this.registry],
+    collect: () => this.flushDurations(),
   });
 
   /** `ofNode` gives what is the same for all workers, as text. It is told how many of them answered. */
@@ -83,6 +89,10 @@ export class Metrics {
     else this.decisions.inc({ kind, outcome, code });
   };
 
+  observeCall(seconds: number): void {
+    if (this.durations.push(seconds) >= MAX_DURATIONS) this.flushDurations();
+  }
+
   sample(): Promise<Sample> {
     return this.registry.getMetricsAsJSON();
   }
@@ -90,6 +100,10 @@ export class Metrics {
   /** Requests that come together share one answer. */
   text(): Promise<string> {
     return (this.rendering ??= this.render().finally(() => (this.rendering = undefined)));
+  }
+
+  private flushDurations(): void {
+    for (const seconds of this.durations.splice(0)) this.callSeconds.observe(seconds);
   }
 
   private async render(): Promise<string> {

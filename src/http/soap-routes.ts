@@ -47,7 +47,7 @@ function timedCall(
   path: ServicePath,
 ): Promise<Reply> {
   const started = performance.now();
-  const observe = (): void => metrics.callSeconds.observe((performance.now() - started) / 1000);
+  const observe = (): void => metrics.observeCall((performance.now() - started) / 1000);
   const call = protectedCall(installation, userAgent, exchange, path);
   call.then(observe, observe);
   return call;

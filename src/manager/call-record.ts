@@ -45,11 +45,7 @@ const PLAIN: Omit<SecurityFacts, "token" | "layouts"> = {
 
 const ifAny = <T>(values: Iterable<T>, size: number): T[] | undefined => (size > 0 ? [...values] : undefined);
 
-/** One more member of a JSON object, unless it is large. */
-function ifSmall(key: keyof RecordedCall, value: unknown): string {
-  const json = value === undefined ? "" : JSON.stringify(value);
-  return json && json.length <= MAX_RECORDED_LENGTH ? `,"${key}":${json}` : "";
-}
+const isLarge = (value: unknown): boolean => value !== undefined && JSON.stringify(value).length > MAX_RECORDED_LENGTH;
 
 function recordPersona({ roles, groups, entitlements }: Persona): RecordedPersona {
   return {
@@ -61,7 +57,8 @@ function recordPersona({ roles, groups, entitlements }: Persona): RecordedPerson
 
 function recordHoldings(holdings: Holdings): RecordedHoldings {
   const linked = holdings.linked.map((persona) => ({ identity: persona.identity, ...recordPersona(persona) }));
-  return { linked: ifAny(linked, linked.length), ...recordPersona(holdings) };
+  const { roles, groups, entitlements } = recordPersona(holdings);
+  return { linked: ifAny(linked, linked.length), roles, groups, entitlements };
 }
 
 function recordSecurity(security: SecurityFacts): RecordedSecurity {
@@ -82,17 +79,23 @@ function recordSecurity(security: SecurityFacts): RecordedSecurity {
 /** A RecordedCall as JSON, but for its address, which every decision notes. */
 export function recordCall(facts: CallFacts, body: ReadonlyMap<string, string | undefined>): string {
   const { attributes, login, security, operative } = facts;
-  const always: RecordedCall = {
+  const { linked, roles, groups, entitlements } = recordHoldings(facts);
+  const record = {
     login: login === UNSEEN ? {} : login,
     operative: operative && recordHoldings(operative),
     disputed: facts.disputed || undefined,
-    ...recordHoldings(facts),
-  };
-  return `${JSON.stringify(always).slice(0, -1)}${
-    ifSmall("attributes", attributes === UNSEEN ? undefined : [...attributes]) +
-    ifSmall("security", security === UNSEEN ? undefined : security ? recordSecurity(security) : null) +
-    ifSmall("body", ifAny(body, body.size))
-  }}`;
+    linked,
+    roles,
+    groups,
+    entitlements,
+    attributes: attributes === UNSEEN ? undefined : [...attributes],
+    security: security === UNSEEN ? undefined : security ? recordSecurity(security) : null,
+    body: ifAny(body, body.size),
+  } satisfies Record<Exclude<keyof RecordedCall, "address">, unknown>;
+  const json = JSON.stringify(record);
+  if (json.length <= MAX_RECORDED_LENGTH) return json;
+  for (const key of ["attributes", "security", "body"] as const) if (isLarge(record[key])) record[key] = undefined;
+  return JSON.stringify(record);
 }
 
 function replayPersona(identity: Identity, { roles, groups, entitlements }: RecordedPersona): Persona {

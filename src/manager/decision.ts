@@ -80,10 +80,16 @@ export function lockNameOf(voName: string): string {
   return `vo ${baseNameOf(voName)}`;
 }
 
+let idStart = { ms: NaN, text: "" };
+
 /** A UUID of version 7. It starts with the time, so the index on it grows at one end. */
 function newDecisionId(): string {
-  const time = Date.now().toString(16).padStart(12, "0");
-  return `${time.slice(0, 8)}-${time.slice(8)}-7${randomUUID().slice(15)}`;
+  const ms = Date.now();
+  if (ms !== idStart.ms) {
+    const time = ms.toString(16).padStart(12, "0");
+    idStart = { ms, text: `${time.slice(0, 8)}-${time.slice(8)}-7` };
+  }
+  return idStart.text + randomUUID().slice(15);
 }
 
 const MAX_TRIES = 10;

@@ -34,5 +34,6 @@ export async function holdingsOf(
     vo,
     [persona, ...linked].map(({ roles }) => roles),
   );
-  return { linked, ...persona };
+  const { roles, groups, entitlements } = persona;
+  return { identity, roles, groups, entitlements, linked };
 }

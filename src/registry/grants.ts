@@ -67,7 +67,11 @@ export function touchGrants(transaction: Transaction, voId: string, holder: Iden
 }
 
 export function grantsHeldBy(db: Db, voId: string, { id, issuer }: Identity): Promise<GrantRow[]> {
-  return rowsWhere(db, GRANTS, "vo_id = $1 AND holder_id = $2 AND holder_issuer = $3 ORDER BY starts", [voId, id, issuer]);
+  return rowsWhere(db, GRANTS, "vo_id = $1 AND holder_id = $2 AND holder_issuer = $3 ORDER BY starts", [
+    voId,
+    id,
+    issuer,
+  ]);
 }
 
 /** Those that are not listed, of everyone with one of these ids. */

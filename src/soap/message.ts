@@ -7,6 +7,7 @@ import type { Limits } from "../limits.js";
 import { decodeText } from "../xml/decode.js";
 import { ByteReader, tooLarge } from "./byte-reader.js";
 import { type MediaType, parseMediaType, quotedParameter, unsupportedMediaType } from "./media-type.js";
+import { messageBytes } from "./message-bytes.js";
 import { type Attachments, readMultipart, writeMultipart } from "./mtom.js";
 import { SOAP11, SOAP12, type SoapVersion } from "./version.js";
 
@@ -123,7 +124,7 @@ export function writeMessage(
   if (version === SOAP11 && action !== undefined) headers.soapaction = `"${action}"`;
   if (!attachments) {
     headers["content-type"] = `${version.mediaType}; charset=utf-8${actionParameter}`;
-    return { headers, body: Buffer.from(envelope) };
+    return { headers, body: messageBytes(envelope) };
   }
   const { contentType, bytes } = writeMultipart(envelope, { essence: version.mediaType, actionParameter }, attachments);
   headers["content-type"] = contentType;

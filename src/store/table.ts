@@ -101,7 +101,10 @@ export async function putRows<Row extends ObjectLiteral>(
   const [only] = rows.length === 1 ? rows : [];
   if (only && upsert && metadata.columns.every(({ propertyName }) => only[propertyName] !== undefined)) {
     const { driver } = db.dataSource;
-    await db.query(upsert, metadata.columns.map((column): unknown => driver.preparePersistentValue(only[column.propertyName], column)));
+    await db.query(
+      upsert,
+      metadata.columns.map((column): unknown => driver.preparePersistentValue(only[column.propertyName], column)),
+    );
     return;
   }
   const key = metadata.primaryColumns.map(({ propertyName }) => propertyName);

@@ -10,6 +10,8 @@ export type Content = Markup | string | number | boolean | undefined | readonly 
 
 // eslint-disable-next-line no-control-regex -- these are the characters that XML 1.0 cannot carry
 const ILLEGAL = /[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|\p{Surrogate}/gu;
+// eslint-disable-next-line no-control-regex -- as ILLEGAL with all surrogates, which is far quicker to look for
+const SUSPECT = /[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]/;
 const NAMED: Record<string, string> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;" };
 
 /** Escapes for text and for double-quoted attributes, with the line ends that some parser would fold. */
@@ -22,7 +24,7 @@ export function escapeXml(text: string): string {
 
 /** For messages and records, which must be written whatever they quote. */
 export function printable(text: string): string {
-  return text.replace(ILLEGAL, "\ufffd");
+  return SUSPECT.test(text) ? text.replace(ILLEGAL, "\ufffd") : text;
 }
 
 function render(content: Content): string {
