@@ -343,7 +343,9 @@ export class Initial1797724800000 implements MigrationInterface {
 
   async down(runner: QueryRunner): Promise<void> {
     const tables = [...SCHEMA.matchAll(/CREATE TABLE (\w+)/g)].map(([, name]) => name);
-    await runner.query("DROP FUNCTION append_record, commit_records, write_records, debit_counters, bump_versions, stale_facts");
+    await runner.query(
+      "DROP FUNCTION append_record, commit_records, write_records, debit_counters, bump_versions, stale_facts",
+    );
     await runner.query(`DROP TABLE ${tables.join(", ")}`);
   }
 }
