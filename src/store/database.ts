@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import type { QueryResult } from "pg";
+import type { ClientBase, QueryResult } from "pg";
 import { DataSource, type EntityManager, type EntitySchema, MigrationExecutor } from "typeorm";
 import { MIGRATIONS } from "../../migrations/index.js";
 import { messageOf, SetupError, systemCode } from "../errors.js";
@@ -150,13 +150,14 @@ export class Database {
     // Or TypeORM would wrap some of its own work in a transaction, and so commit ours.
     Object.assign(runner, { isTransactionActive: true, transactionDepth: 1 });
     try {
-      const connection = await connectionOf(runner.manager);
+      const connection: ClientBase = await connectionOf(runner.manager);
       try {
         // Each statement has a snapshot of its own, so the last sees all that the lock's last holder committed.
         const check = premises.length > 0 ? staleStatement(premises) : "SELECT WHERE false";
-        const [, , found]: [unknown, unknown, QueryResult<{ key: string }>] = await connection.query(
+        const results: unknown = await connection.query(
           `BEGIN ISOLATION LEVEL READ COMMITTED; ${lockStatement(lockName)}; ${check}`,
         );
+        const [, , found] = results as [unknown, unknown, QueryResult<{ key: string }>];
         if (found.rows.length > 0) throw new StaleFacts(staleAmong(premises, found.rows));
         const transaction = new Transaction(runner.manager);
         const result = await work(transaction);
