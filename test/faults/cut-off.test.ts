@@ -1,4 +1,6 @@
 import { expect } from "chai";
+import { lockNameOf } from "../../src/manager/decision.js";
+import { lockKey } from "../../src/store/database.js";
 import { stopDaemons, until } from "../support/daemon.js";
 import { installation } from "../support/nodes.js";
 import { newDatabase, query } from "../support/server.js";
@@ -25,7 +27,7 @@ describe("a node that is cut off from the database", () => {
     }
 
     // A black hole, at the worst moment: PostgreSQL gives the node the VO's lock, and hears no more of it.
-    await relay.silenceAfter(`guildhall vo ${load.vo}`);
+    await relay.silenceAfter(String(lockKey(lockNameOf(load.vo))));
     await until("the other node waits for a lock whose holder is silent", async () => {
       const waiting = await query(
         url,
