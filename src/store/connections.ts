@@ -9,6 +9,7 @@ import { requireFit } from "./fitness.js";
 export const FOR_CALLS: Patience = { read: 10_000, other: 10_000 };
 export const FOR_MANAGEMENT: Patience = { read: 60_000, other: 600_000 };
 
+export const WATCH_CONNECTIONS = 1;
 const CONNECT_TIMEOUT_MS = 5000;
 const KEEP_ALIVE_MS = 10_000;
 const WATCH_INTERVAL_MS = 2000;
@@ -36,10 +37,15 @@ export class Connections {
 
   constructor(
     url: string,
-    private readonly onLoss: (error: unknown) => void,
+    private readonly report: (error: unknown) => void,
   ) {
     this.config = clientConfigOf(url);
   }
+
+  /** A pool that has ended does not wait for its connections to close, and PostgreSQL may be stopped first. */
+  readonly onLoss = (error: unknown): void => {
+    if (!this.closing.signal.aborted) this.report(error);
+  };
 
   poolConfig(size: number, patience: Patience): pg.PoolConfig & ConnectionConfig {
     return {
@@ -69,14 +75,14 @@ export class Connections {
    */
   async watch(): Promise<void> {
     const { signal } = this.closing;
-    const pool = this.pool(1, FOR_CALLS);
+    const pool = this.pool(WATCH_CONNECTIONS, FOR_CALLS);
     let troubled = false;
     while (!signal.aborted) {
       try {
         await this.probe(pool);
         troubled = false;
       } catch (error) {
-        if (!troubled && !signal.aborted) this.onLoss(error);
+        if (!troubled) this.onLoss(error);
         troubled = true;
         if (error instanceof SetupError) this.drop(error, 0);
         // An error that PostgreSQL sent shows that the way to it is open.

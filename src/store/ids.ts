@@ -6,7 +6,10 @@ export function firstIdAt(time: number): string {
   return `${hex.slice(0, 8)}-${hex.slice(8)}`;
 }
 
+let latest = { time: NaN, start: "" };
+
 /** A UUID of version 7. It starts with the time, so an index on it grows at one end. */
 export function timedId(time = Date.now()): string {
-  return `${firstIdAt(time)}-7${randomUUID().slice(15)}`;
+  if (time !== latest.time) latest = { time, start: `${firstIdAt(time)}-7` };
+  return latest.start + randomUUID().slice(15);
 }

@@ -195,6 +195,9 @@ withPeers("the systemd unit", ["systemd-analyze"], () => {
   it("passes systemd-analyze verify without a remark", async () => {
     const unit = fillIn("guildhall.service", filesIn({}), { "/usr/local/bin/guildhall": MAIN });
     fs.chmodSync(unit, 0o644);
-    expect(await run("systemd-analyze", ["verify", unit])).to.deep.equal({ ok: true, stdout: "", stderr: "" });
+    const { stderr, ...rest } = await run("systemd-analyze", ["verify", unit]);
+    // It reads the machine's other units too, and may have remarks on those.
+    const remarks = stderr.split("\n").filter((line) => line && !/^\/(usr\/)?lib\/systemd\/system\//.test(line));
+    expect({ ...rest, remarks }).to.deep.equal({ ok: true, stdout: "", remarks: [] });
   });
 });
