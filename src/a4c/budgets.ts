@@ -119,7 +119,7 @@ export async function spend(
   if (spent) throw usedUp(spent, now);
 }
 
-/** Starts a counter at what was charged before its budget was set. */
+/** Starts a counter at what was charged before its budget was set. Not for one in use: calls would wait for the sum. */
 export function countSoFar(db: Db, allowance: Allowance, charged: () => Promise<string>): Promise<void> {
   return setCounter(db, allowance, async () => unitsOf(await charged()).toFixed());
 }
@@ -132,7 +132,11 @@ export async function saveBudget(
   now: number,
 ): Promise<void> {
   const { db } = transaction;
+  const { amount, ...counted } = row;
+  const isCounting = await db.existsBy(BUDGETS, counted);
   await putRows(db, BUDGETS, [row]);
+  transaction.touch(factName(row));
+  if (isCounting) return;
   const theirs = "IN (SELECT * FROM unnest($4::text[], $5::text[]))";
   const [whose, values] = row.member
     ? [
@@ -144,7 +148,6 @@ export async function saveBudget(
   await countSoFar(db, allowanceOf(row, now), () =>
     chargedWhere(db, row.voId, `currency = $2 AND id >= $3 AND ${whose}`, [row.currency, since, ...values]),
   );
-  transaction.touch(factName(row));
 }
 
 export async function removeBudget(transaction: Transaction, row: BudgetRow): Promise<void> {

@@ -171,7 +171,6 @@ export const personalDataHandlers: Handlers<"ExportMemberData" | "ExportOwnData"
     await requireMayErase(context, person);
     // In a log of its own, or the record of the erasure would name them.
     const quietly = { ...context, log: new ChangeLog() };
-    await context.providerDomain.erase(quietly, identities);
     await dropMembers(quietly, rows);
     await endGrantsOf(quietly, identities);
     touchGrantRules(transaction, vo.id);
@@ -191,6 +190,8 @@ export const personalDataHandlers: Handlers<"ExportMemberData" | "ExportOwnData"
       records += await eraseFromAudit(db, a4c.auditKey, voId, identities, context.caller.operator);
     for (const voId of family) records += await new PastManagers(db, context.box, voId).forget(identities);
     if (rows.length + records === 0) throw notFound("record of", name.id, "id");
+    // Last, since a refund locks budgets that calls are waiting for.
+    await context.providerDomain.erase(quietly, identities);
     decision.target = ERASED;
     log.removed("personal data", ERASED, `identities: ${identities.length}, audit records: ${records}`);
     if ((await bansOf(context, identities)).length > 0)

@@ -171,7 +171,7 @@ export const reservationHandlers: Handlers<
       budget: budget === undefined ? before.budget : (budget?.amount ?? null),
     };
     if (!log.compare("reservation", before.id, before, after, ["ends", "users", "budget"])) return;
-    if (after.budget !== before.budget) await openBudget(db, after, sla);
+    if (before.budget === null) await openBudget(db, after, sla);
     await moveEnd(context, after);
   },
 
