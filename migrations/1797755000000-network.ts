@@ -19,6 +19,7 @@ CREATE TABLE network_login (
   member_issuer text COLLATE "C" NOT NULL,
   member_id text COLLATE "C" NOT NULL,
   user_name text COLLATE "C" NOT NULL,
+  router text COLLATE "C" NOT NULL,
   device text COLLATE "C" NOT NULL,
   time timestamptz NOT NULL,
   expires timestamptz NOT NULL,

@@ -11,6 +11,7 @@ export interface NetworkLoginRow {
   memberId: string;
   /** As the Access-Accept gave it. */
   userName: string;
+  router: string;
   device: string;
   time: Date;
   /** When the access router is to end the session, or authenticate it again. */
@@ -26,6 +27,7 @@ export const NETWORK_LOGINS = table<NetworkLoginRow>("network_login", ["voId", "
   memberIssuer: "text",
   memberId: "text",
   userName: "text",
+  router: "text",
   device: "text",
   time: "timestamptz",
   expires: "timestamptz",

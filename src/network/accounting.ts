@@ -1,45 +1,20 @@
 // RADIUS accounting. Reports come twice, late or out of order, so a session's counts only grow and a Stop is final.
-import { LessThan, LessThanOrEqual } from "typeorm";
-import { NETWORK_LOGINS, type NetworkLoginRow } from "../a4c/network-logins.js";
+import { LessThan } from "typeorm";
+import type { NetworkLoginRow } from "../a4c/network-logins.js";
 import { NETWORK_SESSIONS, type NetworkSessionRow, touchSessions } from "../a4c/network-sessions.js";
-import { GuildhallError } from "../errors.js";
 import type { Installation } from "../manager/context.js";
 import type { Decision, Settled } from "../manager/decision.js";
 import { type AccountingRequest, INTERIM_SECONDS, readAccountingRequest } from "../radius/messages.js";
-import type { Db, Transaction } from "../store/database.js";
+import type { Transaction } from "../store/database.js";
 import { putRows } from "../store/table.js";
 import { chargeGrowth, FREE } from "./charging.js";
 import { admitRadiusServer, type RadiusCall, type RadiusCaller } from "./radius-caller.js";
+import { matchReport } from "./report-match.js";
 
 /** A session whose router has missed two reports is taken to have lost its Stop. */
 const SILENCE_MS = (2 * INTERIM_SECONDS + 60) * 1000;
 /** For the router to authenticate the device again, and report that. */
 const RENEWAL_MS = (INTERIM_SECONDS + 60) * 1000;
-
-/** By its Class. The name in a report may be one that the device chose, so without a Class the device counts first. */
-function loginFor(db: Db, { server }: RadiusCaller, report: AccountingRequest): Promise<NetworkLoginRow | null> {
-  const { login: id, device, username: userName } = report;
-  const which = id !== undefined ? { id } : device ? { device } : { device, userName };
-  return db.findOne(NETWORK_LOGINS, {
-    where: { voId: server.voId, server: server.name, ...which },
-    order: { id: "DESC" },
-  });
-}
-
-/** A later login continues a session. With a Start it begins another, since routers use their ids again. */
-async function sessionFor(
-  db: Db,
-  login: NetworkLoginRow,
-  report: AccountingRequest,
-): Promise<NetworkSessionRow | undefined> {
-  const { voId, server, memberIssuer, memberId } = login;
-  const { router, sessionId, status } = report;
-  const where = { voId, server, router, sessionId, memberIssuer, memberId, login: LessThanOrEqual(login.id) };
-  const session = await db.findOne(NETWORK_SESSIONS, { where, order: { login: "DESC" } });
-  const isAnother =
-    session?.login !== login.id && (status === "start" || (session?.stopped && session.liveUntil < login.time));
-  return session && !isAnother ? session : undefined;
-}
 
 function opened(
   { id }: Decision,
@@ -86,15 +61,13 @@ async function record(
   at: number,
 ): Promise<void> {
   const { db } = transaction;
-  const login = await loginFor(db, radius, report);
-  if (!login) throw new GuildhallError("not-found", "This session began with no login that is known here.");
+  const { login, session: before } = await matchReport(db, radius.server, report, at);
   decision.actor = { issuer: login.memberIssuer, id: login.memberId };
-  const before = await sessionFor(db, login, report);
   const after = updated(before ?? opened(decision, radius, login, report, at), login, report, at);
   decision.target = after.id;
   await putRows(db, NETWORK_SESSIONS, [after]);
   touchSessions(transaction, after);
-  await chargeGrowth(db, decision, radius, before, after);
+  await chargeGrowth(transaction, decision, radius, before, after);
 }
 
 /** A router that starts or shuts down has lost the sessions that it had before. */

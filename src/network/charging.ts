@@ -8,7 +8,7 @@ import { priceOfBytes, type Tariff } from "../contracts/money.js";
 import type { Identity } from "../contracts/types.js";
 import type { Decision } from "../manager/decision.js";
 import { identitiesOf } from "../manager/persons.js";
-import type { Db } from "../store/database.js";
+import type { Db, Transaction } from "../store/database.js";
 import type { RadiusCaller } from "./radius-caller.js";
 
 /** ISO 4217's code for no currency. */
@@ -38,7 +38,7 @@ export async function requireBudgetFor(
 
 /** Charges what the session's counts have grown by, so a report that comes twice or late costs nothing. */
 export async function chargeGrowth(
-  db: Db,
+  transaction: Transaction,
   decision: Decision,
   { vo, server }: RadiusCaller,
   before: Counts | undefined,
@@ -52,13 +52,8 @@ export async function chargeGrowth(
   const charge = forBytes.plus(new Big(tariff.perMinute ?? 0).times(minutes));
   const identities = await identitiesOf({ vo, decision }, { issuer: memberIssuer, id: memberId });
   const budgets = (await budgetsOf(facts, vo.id, identities)).filter(({ currency }) => currency === tariff.currency);
-  await spend(
-    db,
-    budgets.map((each) => allowanceOf(each, now)),
-    charge,
-    { now, forced: true },
-  );
-  await addUsage(db, {
+  for (const budget of budgets) spend(transaction, allowanceOf(budget, now), charge, { now, forced: true });
+  await addUsage(transaction.db, {
     vo_id: vo.id,
     id,
     time: new Date(now),

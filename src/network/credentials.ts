@@ -5,11 +5,14 @@ import type { Authenticated } from "../a4c/identity.js";
 import { accountCaller } from "../a4c/local-tokens.js";
 import { Possession } from "../a4c/possession.js";
 import type { TrustedIssuer } from "../a4c/trust-store.js";
+import { LOCAL_ISSUER } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
 import type { Installation } from "../manager/context.js";
 import type { Decision } from "../manager/decision.js";
 import type { Vo } from "../manager/vo.js";
 import type { AccessRequest } from "../radius/messages.js";
+import { memberFact } from "../registry/members.js";
+import type { Facts } from "../store/facts.js";
 import { writeUsernameToken } from "../wss/security-header.js";
 import { parseXml } from "../xml/parse.js";
 import { Markup } from "../xml/write.js";
@@ -44,6 +47,15 @@ export async function visitorAt(
   return { who, token };
 }
 
+/** A device cannot say which of its account's identities it means, so it is the first that the VO lists. */
+async function identityFor(facts: Facts, vo: Vo, ids: readonly string[]): Promise<string> {
+  for (const id of ids) {
+    const row = await memberFact(facts, vo.id, { issuer: LOCAL_ISSUER, id });
+    if (row && !row.unlisted) return id;
+  }
+  return ids[0] ?? "";
+}
+
 /** One for each request, so that a decision that is made again does not send the password again. */
 export class PasswordCheck {
   private homeToken: Promise<string> | undefined;
@@ -63,7 +75,7 @@ export class PasswordCheck {
     const peer = realm === undefined || isOurs ? undefined : await peerForRealm(database.calls, facts, realm, now);
     if (realm === undefined || !peer) {
       const account = await a4c.passwords.check(facts, { username: isOurs ? bare : username, password }, address);
-      const who = accountCaller(account, account.identities[0] ?? "", undefined, "password");
+      const who = accountCaller(account, await identityFor(facts, vo, account.identities), undefined, "password");
       const grant = { accountId: account.id, generation: account.generation, identity: who.identity.id };
       return { who, grant: account.operator ? undefined : grant };
     }

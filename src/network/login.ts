@@ -85,6 +85,7 @@ async function decideLogin(
     memberIssuer: person.issuer,
     memberId: person.id,
     userName: who.identity.id,
+    router,
     device,
     time: new Date(now),
     expires: new Date(now + seconds * 1000),

@@ -133,6 +133,36 @@ describe("RADIUS accounting", () => {
     });
   });
 
+  it("keeps one session when a report from after the second login comes first", async () => {
+    const n = await makeNetwork({ tariff });
+    const username = await n.member();
+    const [first, second] = [n.session(await n.login(username)), n.session(await n.login(username))];
+    await second("Stop", counts(120, 300));
+    await first("Interim-Update", { ...counts(60, 100), "Acct-Delay-Time": 60 });
+    await first("Start", { "Acct-Delay-Time": 120 });
+    expect((await sessionsOf(n)).map(({ live, bytesIn }) => [live, bytesIn])).to.deep.equal([[false, 300]]);
+  });
+
+  it("charges a late or repeated report without a Class to whoever had the device then", async () => {
+    const n = await makeNetwork({ tariff });
+    const [earlier, later] = [await n.member(), await n.member()];
+    await n.login(earlier);
+    await n.server.sql("UPDATE network_login SET time = time - interval '5 minutes' WHERE member_id = $1", [earlier]);
+    const report = n.session(undefined);
+    await report("Stop", counts(120, 300));
+    await n.login(later);
+    await report("Stop", counts(120, 300));
+    await report("Interim-Update", { ...counts(60, 100), "Acct-Delay-Time": 60 });
+    await report("Stop", { ...counts(60, 5), "Acct-Session-Id": "2" });
+    await report("Start");
+    await report("Interim-Update", counts(1, 7));
+    const { items } = await n.operator.invoke("GetStatement", { vo: n.vo, by: "member" });
+    expect(Object.fromEntries(items.map(({ name, bytes }) => [name, bytes]))).to.deep.equal({
+      [earlier]: 305,
+      [later]: 7,
+    });
+  });
+
   it("goes by the device where there is no Class, and by no name that the device chose", async () => {
     const n = await makeNetwork();
     const [victim, impostor] = [await n.member(), await n.member()];
@@ -142,6 +172,7 @@ describe("RADIUS accounting", () => {
     const strays = [
       { "Calling-Station-Id": undefined },
       { "Calling-Station-Id": "02-00-00-00-00-05" },
+      { "NAS-Identifier": "street" },
       { "Acct-Input-Octets": -1 },
     ];
     for (const stray of strays)
@@ -156,7 +187,12 @@ describe("RADIUS accounting", () => {
       action: "NetworkAccounting",
       outcome: "deny",
     });
-    expect(refused.items.map(({ code }) => code)).to.deep.equal(["request-invalid", "not-found", "not-found"]);
+    expect(refused.items.map(({ code }) => code)).to.deep.equal([
+      "request-invalid",
+      "not-found",
+      "not-found",
+      "not-found",
+    ]);
     const seen = async (reader: typeof client) =>
       (await reader.invoke("ListNetworkSessions", { vo: n.vo, live: true })).items.length;
     expect([await seen(client), await seen(n.as(ADA))]).to.deep.equal([1, 0]);

@@ -115,6 +115,14 @@ describe("a login to the network", () => {
     ]).to.deep.equal([200, 200]);
   });
 
+  it("admits an account under the first of its identities that the VO lists", async () => {
+    const n = await makeNetwork();
+    const [username, ...identities] = [unique("user"), unique("elsewhere"), unique("here")];
+    await n.operator.invoke("CreateAccount", { username: username!, password: PASSWORD, identities });
+    await n.operator.invoke("AddMember", { vo: n.vo, id: identities[1]!, issuer: "local", roles: ["external"] });
+    expect((await n.login(username!)).one("User-Name")).to.equal(identities[1]);
+  });
+
   it("names the identities that the VO lists, as text that FreeRADIUS does not expand", async () => {
     const n = await makeNetwork();
     const { vo, operator } = n;

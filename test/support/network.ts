@@ -58,6 +58,7 @@ export async function makeNetwork(settings = {}, on?: TestServer) {
     post("authenticate", {
       "User-Name": username,
       "User-Password": PASSWORD,
+      "NAS-Identifier": "hall",
       "Calling-Station-Id": "02-00-00-00-00-01",
       ...more,
     });
