@@ -59,7 +59,8 @@ CREATE TABLE reservation (
   served_by text COLLATE "C" NOT NULL,
   operative_id uuid NOT NULL,
   operative_vo text NOT NULL,
-  founded boolean NOT NULL,
+  founded_until timestamptz,
+  roles text[] NOT NULL,
   starts timestamptz NOT NULL,
   ends timestamptz NOT NULL,
   end_reason text,
@@ -185,8 +186,8 @@ CREATE TABLE budget (
 const FUNCTIONS = `
 -- The most that is booked at any one moment of a period, leaving one reservation out.
 CREATE FUNCTION booked(of_vo uuid, of_service text, since timestamptz, until timestamptz, without text,
-  OUT places integer, OUT bandwidth_kbps integer) LANGUAGE sql STABLE AS $$
-  SELECT coalesce(max(p), 0)::integer, coalesce(max(b), 0)::integer FROM (
+  OUT places bigint, OUT bandwidth_kbps bigint) LANGUAGE sql STABLE AS $$
+  SELECT coalesce(max(p), 0), coalesce(max(b), 0) FROM (
     SELECT sum(sign * r.places) OVER w AS p, sum(sign * r.bandwidth_kbps) OVER w AS b
     FROM reservation r, LATERAL (VALUES (greatest(r.served_since, since), 1), (r.ends, -1)) AS step(at, sign)
     WHERE (r.vo_id, r.served_by) = (of_vo, of_service) AND r.ends > since AND r.served_since < until

@@ -5,7 +5,7 @@ import type { BudgetPeriod } from "../contracts/accounting.js";
 import { PRICE_PLACES } from "../contracts/money.js";
 import type { Identity } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
-import { type Debit, debitCounters, setCounter } from "../store/counters.js";
+import type { Debit } from "../store/counters.js";
 import type { Db, Transaction } from "../store/database.js";
 import type { FactName, Facts } from "../store/facts.js";
 import { firstIdAt } from "../store/ids.js";
@@ -35,6 +35,7 @@ export const BUDGETS = table<BudgetRow>("budget", ["voId", "issuer", "member", "
 export interface Allowance {
   readonly key: string;
   readonly amount: string;
+  readonly starts: number;
   readonly ends: number;
   /** Such as "The reservation's budget". */
   readonly name: string;
@@ -58,9 +59,9 @@ export function periodOf(per: BudgetPeriod, now: number): { starts: number; ends
 }
 
 export function allowanceOf({ voId, issuer, member, currency, amount, per }: BudgetRow, now: number): Allowance {
-  const { ends } = periodOf(per, now);
+  const { starts, ends } = periodOf(per, now);
   const key = hash("sha256", JSON.stringify(["budget", voId, issuer, member, currency, per, ends]), "base64url");
-  return { key, amount, ends, name: `A ${member ? "member" : "home institution"}'s budget`, renews: true };
+  return { key, amount, starts, ends, name: `A ${member ? "member" : "home institution"}'s budget`, renews: true };
 }
 
 /** Those of `people` and of their home institutions. */
@@ -97,31 +98,23 @@ export function usedUp({ name, ends, renews }: Allowance, now: number): Guildhal
   });
 }
 
-/** In a change. A refund always fits, and so does a charge that is `forced`. */
-export async function spend(
-  db: Db,
-  allowances: readonly Allowance[],
+/** The change fails at its end if the charge does not fit. A refund always does, and so does one that is `forced`. */
+export function spend(
+  transaction: Transaction,
+  allowance: Allowance,
   charge: Big,
   { now, forced }: { now: number; forced: boolean },
-): Promise<void> {
+): void {
   if (charge.eq(0)) return;
-  const amount = unitsOf(charge);
-  const bounded = !forced && charge.gt(0);
-  const full = await debitCounters(
-    db,
-    allowances.map((each) => ({
-      ...each,
-      amount: amount.toFixed(),
-      mostUsed: bounded ? unitsOf(each.amount).minus(amount).toFixed() : null,
-    })),
-  );
-  const spent = allowances.find(({ key }) => full.has(key));
-  if (spent) throw usedUp(spent, now);
+  const { key, ends, amount } = allowance;
+  const bound =
+    forced || charge.lt(0) ? undefined : { limit: unitsOf(amount).toFixed(), refusal: usedUp(allowance, now) };
+  transaction.adjust({ key, ends, amount: unitsOf(charge).toFixed(), bound });
 }
 
-/** Starts a counter at what was charged before its budget was set. Not for one in use: calls would wait for the sum. */
-export function countSoFar(db: Db, allowance: Allowance, charged: () => Promise<string>): Promise<void> {
-  return setCounter(db, allowance, async () => unitsOf(await charged()).toFixed());
+/** Starts a counter at what was charged before its budget was set. Not for one in use, which would lose debits. */
+export function countSoFar(transaction: Transaction, { key, ends }: Allowance, charged: string): void {
+  transaction.adjust({ key, ends, amount: unitsOf(charged).toFixed(), restarts: true });
 }
 
 /** `people` are all the identities of the budget's member. */
@@ -144,10 +137,10 @@ export async function saveBudget(
         [people.map(({ issuer }) => issuer), people.map(({ id }) => id)],
       ]
     : ["$4 IN (member_issuer, customer_issuer)", [row.issuer]];
-  const since = firstIdAt(periodOf(row.per, now).starts);
-  await countSoFar(db, allowanceOf(row, now), () =>
-    chargedWhere(db, row.voId, `currency = $2 AND id >= $3 AND ${whose}`, [row.currency, since, ...values]),
-  );
+  const allowance = allowanceOf(row, now);
+  const where = `currency = $2 AND id >= $3 AND ${whose}`;
+  const charged = await chargedWhere(db, row.voId, where, [row.currency, firstIdAt(allowance.starts), ...values]);
+  countSoFar(transaction, allowance, charged);
 }
 
 export async function removeBudget(transaction: Transaction, row: BudgetRow): Promise<void> {

@@ -61,10 +61,11 @@ export async function settleUsage(db: Db, settlements: readonly Settlement[]): P
   );
 }
 
-/** `where` is SQL on the table's columns, with `values` from $2 on. */
+/** `where` is SQL on the table's columns, with `values` from $2 on. A refund counts only against its own reservation. */
 export async function chargedWhere(db: Db, voId: string, where: string, values: unknown[]): Promise<string> {
   const [row] = await db.query<{ sum: string }[]>(
-    `SELECT trim_scale(coalesce(sum(charge), 0)) AS sum FROM usage_record WHERE vo_id = $1 AND ${where}`,
+    `SELECT trim_scale(coalesce(sum(greatest(net, 0)), 0)) AS sum
+     FROM (SELECT sum(charge) AS net FROM usage_record WHERE vo_id = $1 AND ${where} GROUP BY reservation) AS each`,
     [voId, ...values],
   );
   return row?.sum ?? "0";

@@ -7,7 +7,6 @@ import { asRefusal } from "../errors.js";
 import type { Booking } from "../manager/provider-domain.js";
 import type { Measure } from "../provider/charging.js";
 import type { QosBroker } from "../provider/qos-broker.js";
-import type { Envelope } from "../soap/envelope.js";
 import type { Attachments } from "../soap/mtom.js";
 import type { Reply } from "./provider-reply.js";
 import { type Stopwatch, wasNotSent } from "./service-agent.js";
@@ -27,7 +26,7 @@ function outcomeOf({ status, body }: Reply): CallOutcome {
   return code === undefined || code === "Server" || code === "Receiver" ? "failed" : "rejected";
 }
 
-/** It counts the request's Body and attachments, and all of the reply. Our own headers are no one's usage. */
+/** It counts the request's envelope and attachments, and all of the reply. */
 export class Meter implements Stopwatch {
   started: number | undefined;
   /** To be sent in place of the request's own. */
@@ -39,10 +38,10 @@ export class Meter implements Stopwatch {
     private readonly instruments: Instruments,
     private readonly booking: Booking,
     private readonly settlementOf: (measure: Measure) => Settlement,
-    { source, body }: Envelope,
+    envelopeBytes: number,
     attachments: Attachments | undefined,
   ) {
-    this.requestBytes = Buffer.byteLength(source.slice(body.start, body.end)) + (attachments?.head.length ?? 0);
+    this.requestBytes = envelopeBytes + (attachments?.head.length ?? 0);
     this.attachments = attachments?.rest ? { ...attachments, rest: this.paced(attachments.rest) } : attachments;
   }
 

@@ -15,6 +15,7 @@ import { type Addressing, forwardedAddressing } from "../soap/addressing.js";
 import { type Envelope, withHeaderBlocks } from "../soap/envelope.js";
 import { type Message, type OutgoingMessage, writeMessage } from "../soap/message.js";
 import { isSecurityHeader, writeSecurityHeader } from "../wss/security-header.js";
+import type { XmlElement } from "../xml/tree.js";
 import type { Markup } from "../xml/write.js";
 import { Gate } from "./gate.js";
 import { type Instruments, Meter } from "./metering.js";
@@ -37,9 +38,18 @@ interface Posting {
 
 const MAX_AGENTS = 10_000;
 
+const isForwarded = (block: XmlElement): boolean => !isSecurityHeader(block) && !isGuildhallHeader(block);
+
+/** Our own headers are no one's usage. */
+function forwardedBytes({ source, headerBlocks }: Envelope): number {
+  return headerBlocks
+    .filter((block) => !isForwarded(block))
+    .reduce((left, { start, end }) => left - Buffer.byteLength(source.slice(start, end)), Buffer.byteLength(source));
+}
+
 function forwardedEnvelope(envelope: Envelope, security: Markup, endpoint: string): string {
   const kept = envelope.headerBlocks
-    .filter((block) => !isSecurityHeader(block) && !isGuildhallHeader(block))
+    .filter(isForwarded)
     .map((block) => forwardedAddressing(block, endpoint)?.text ?? envelope.source.slice(block.start, block.end));
   return withHeaderBlocks(envelope, [security.text, ...kept]);
 }
@@ -80,7 +90,13 @@ export class UserAgent {
     const { booking } = permit;
     const meter =
       booking &&
-      new Meter(this.instruments, booking, await chargeCall(decision, permit, booking), envelope, message.attachments);
+      new Meter(
+        this.instruments,
+        booking,
+        await chargeCall(decision, permit, booking),
+        forwardedBytes(envelope),
+        message.attachments,
+      );
     const attachments = meter ? meter.attachments : message.attachments;
     const action = message.actions[0] ?? addressing?.action ?? operation.actions?.[0] ?? "";
     const write = (endpoint: string): OutgoingMessage => {
@@ -116,8 +132,9 @@ export class UserAgent {
     this.postings.clear();
   }
 
-  private agentFor({ service, vo, operative }: Permit, allowList: readonly AllowRow[] | undefined): ServiceAgent {
-    const key = `${(operative?.vo ?? vo).id}/${service.name}`;
+  /** One for the base and all its operative VOs, or each of those would bring the provider its threshold again. */
+  private agentFor({ service, vo }: Permit, allowList: readonly AllowRow[] | undefined): ServiceAgent {
+    const key = `${vo.id}/${service.name}`;
     const posting = this.postings.get(key);
     if (posting?.service === service && posting.allowList === allowList) return posting.agent;
 

@@ -128,6 +128,8 @@ export class Decider {
       lockName,
       async (transaction) => {
         const value = await work(transaction);
+        // Before the record, since it may still refuse.
+        await transaction.settleCounters();
         if (decision.facts.versions.length > premises.length) await this.confirm(decision, transaction.db);
         const entry = decision.entry();
         await this.audit.append(transaction, entry);

@@ -22,7 +22,7 @@ export async function bookedIn(
   without: string | null = null,
 ): Promise<Required<Record<keyof Load, number>>[]> {
   return db.query(
-    `SELECT places, bandwidth_kbps AS "bandwidthKbps"
+    `SELECT places::float8, bandwidth_kbps::float8 AS "bandwidthKbps"
      FROM unnest($2::text[]) WITH ORDINALITY AS asked(service, n), booked($1, service, $3, $4, $5) ORDER BY n`,
     [voId, services, starts, ends, without],
   );

@@ -21,8 +21,8 @@ import type { Decision } from "../manager/decision.js";
 import { identitiesOf } from "../manager/persons.js";
 import type { Booking } from "../manager/provider-domain.js";
 import { sameIdentity } from "../registry/links.js";
-import type { Db } from "../store/database.js";
-import { timedId } from "../store/ids.js";
+import type { Db, Transaction } from "../store/database.js";
+import { firstIdAt, timedId } from "../store/ids.js";
 import { type ReservationRow, toBooking } from "./reservation-store.js";
 import type { SlaRow } from "./slas.js";
 
@@ -42,7 +42,7 @@ function ownAllowance({ id, budget, ends }: Booking): Allowance[] {
   const name = "The reservation's budget";
   return budget === null
     ? []
-    : [{ key: `reservation ${id}`, amount: budget, ends: ends.getTime(), name, renews: false }];
+    : [{ key: `reservation ${id}`, amount: budget, starts: 0, ends: ends.getTime(), name, renews: false }];
 }
 
 /** A charge counts for the customer and for whoever uses it, under all their identities. */
@@ -126,6 +126,12 @@ export async function chargeCall(
   };
 }
 
+/** What was paid in an earlier period does not come back to this one's budget. Refunds are negative. */
+async function refundFor(db: Db, { voId, id }: ReservationRow, { starts }: Allowance, refund: Big): Promise<Big> {
+  const most = new Big(await chargedWhere(db, voId, "reservation = $2 AND id >= $3", [id, firstIdAt(starts)])).neg();
+  return refund.lt(most) ? most : refund;
+}
+
 async function chargeCustomer(
   step: Step,
   row: ReservationRow,
@@ -135,7 +141,10 @@ async function chargeCustomer(
 ): Promise<void> {
   const { now } = step.decision;
   const booking = toBooking(row, sla);
-  await spend(step.db, await allowancesFor(step, booking, [], !forced && charge.gt(0)), charge, { now, forced });
+  for (const allowance of await allowancesFor(step, booking, [], !forced && charge.gt(0))) {
+    const counted = charge.lt(0) ? await refundFor(step.db, row, allowance, charge) : charge;
+    spend(step.transaction, allowance, counted, { now, forced });
+  }
   const record = recordOf(row.voId, booking, sla.provider, booking.customer, now);
   await addUsage(step.db, { ...record, ...item, id: timedId(now), charge: charge.toFixed() });
 }
@@ -156,7 +165,9 @@ export async function chargeTime(
 
 /** Never more than was charged for what has been delivered, so that no one gains by provoking violations. */
 export async function giveCredit(step: Step, row: ReservationRow, sla: SlaRow): Promise<Big> {
-  const charged = new Big(await chargedFor(step.db, row, sla.id));
+  // A call under way may yet fail, and cost nothing.
+  const settled = "reservation = $2 AND sla = $3 AND outcome IS DISTINCT FROM 'unmeasured'";
+  const charged = new Big(await chargedWhere(step.db, row.voId, settled, [row.id, sla.id]));
   const begun = Math.ceil((step.decision.now - row.servedSince.getTime()) / MINUTE_MS);
   const refundable = new Big(sla.terms.tariff.perMinute ?? 0).times(
     Math.max(0, row.minutesCharged - begun) * row.places,
@@ -173,6 +184,7 @@ export function chargedFor(db: Db, { voId, id }: ReservationRow, sla?: string): 
   return chargedWhere(db, voId, "reservation = $2 AND sla = coalesce($3, sla)", [id, sla]);
 }
 
-export async function openBudget(db: Db, row: ReservationRow, sla: SlaRow): Promise<void> {
-  for (const allowance of ownAllowance(toBooking(row, sla))) await countSoFar(db, allowance, () => chargedFor(db, row));
+export async function openBudget(transaction: Transaction, row: ReservationRow, sla: SlaRow): Promise<void> {
+  for (const allowance of ownAllowance(toBooking(row, sla)))
+    countSoFar(transaction, allowance, await chargedFor(transaction.db, row));
 }

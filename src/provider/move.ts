@@ -36,7 +36,9 @@ export async function moveReservation(step: Step, row: ReservationRow, sla: SlaR
     const { service, provider = null } = offer;
     if (offer.approval || tried.includes(service) || (row.moveTo && !row.moveTo.includes(provider ?? ""))) continue;
     if (!takesSameCalls(called, await findService(db, vo.id, service))) continue;
-    const bandwidthKbps = terms.bandwidthKbps ?? bandwidthFor(offer, places);
+    const share = bandwidthFor(offer, places);
+    const { bandwidthKbps = share } = terms;
+    if ((bandwidthKbps ?? 0) > (share ?? Infinity)) continue;
     const agreed = { ...terms, ...advertised(offer), latencyMs, availability, guarantees, starts, bandwidthKbps };
     const next = await makeSla(step, { ...sla, id: timedId(), service, provider }, sla.kind, agreed, sla);
     await chargeTime(step, { ...row, ends: starts }, sla);

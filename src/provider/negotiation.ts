@@ -16,6 +16,7 @@ import { type OfferRow, toOfferSpec } from "./offer-store.js";
 import { namedOffer } from "./offers.js";
 import {
   actsForCustomer,
+  customerOf,
   type Dealings,
   isAmong,
   named,
@@ -25,7 +26,7 @@ import {
   toParties,
   visible,
 } from "./parties.js";
-import { makeSla } from "./slas.js";
+import { makeSla, SLAS } from "./slas.js";
 import { isCovered, proposedTerms, readTerms, type StoredTerms, storeTerms } from "./terms.js";
 
 export interface NegotiationRow extends Parties {
@@ -49,6 +50,7 @@ const DEALINGS: Dealings<NegotiationRow> = { kind: "negotiation", entity: NEGOTI
 const DEFAULT_EXPIRY_MS = 7 * DAY_MS;
 const MAX_ROUNDS = 20;
 const MAX_OPEN = 100;
+const MAX_UNBOUGHT = 1000;
 const OPEN = "row.state IN ('requested', 'countered')";
 
 const isOpen = ({ state }: NegotiationRow): boolean => state === "requested" || state === "countered";
@@ -109,7 +111,21 @@ async function save(context: ChangeContext, row: NegotiationRow, isNew = false):
   return { negotiation: toNegotiation(row, decision.now) };
 }
 
+function requireOnMarket({ service, withdrawn }: OfferRow, field?: string): void {
+  if (withdrawn) throw new GuildhallError("conflict", `The offer for ${quote(service)} is withdrawn.`, { field });
+}
+
 async function agree(context: ChangeContext, row: NegotiationRow, { kind }: OfferRow): Promise<NegotiationRow> {
+  const unbought = rowsOf(context.db, SLAS, row.voId).andWhere(
+    `row.customerId = :id AND row.customerIssuer = :issuer AND row.reservation IS NULL
+     AND CAST(row.terms ->> 'ends' AS timestamptz) > now()`,
+    customerOf(row),
+  );
+  if ((await unbought.getCount()) >= MAX_UNBOUGHT)
+    throw new GuildhallError(
+      "limit-exceeded",
+      `A customer has at most ${MAX_UNBOUGHT} SLAs that are yet to be bought.`,
+    );
   await makeSla(context, row, kind, latestTerms(row));
   return { ...row, state: "agreed" };
 }
@@ -136,6 +152,7 @@ async function takeTurn(
     });
   const offer = await namedOffer(context, row.service);
   if (offer.provider !== row.provider) throw new GuildhallError("conflict", `${row.service} has another provider now.`);
+  requireOnMarket(offer);
   return { row, offer };
 }
 
@@ -145,9 +162,8 @@ export const negotiationHandlers: Handlers<
   async RequestTerms(context, input) {
     const { db, vo, decision } = context;
     const offer = await namedOffer(context, input.service);
-    const { service, provider, withdrawn } = offer;
-    if (withdrawn)
-      throw new GuildhallError("conflict", `The offer for ${quote(service)} is withdrawn.`, { field: "service" });
+    const { service, provider } = offer;
+    requireOnMarket(offer, "service");
     const spec = toOfferSpec(offer);
     const terms = atField("terms", () => proposedTerms(spec, input.terms, undefined, decision.now));
     const customer = await customerFor(context, input.customer);

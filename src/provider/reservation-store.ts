@@ -1,4 +1,4 @@
-import { IsNull, MoreThan, type SelectQueryBuilder } from "typeorm";
+import { In, IsNull, MoreThan, type SelectQueryBuilder } from "typeorm";
 import type { Identity } from "../contracts/types.js";
 import type { Moment } from "../manager/held-grants.js";
 import type { Booking } from "../manager/provider-domain.js";
@@ -10,14 +10,19 @@ import { rowsOf, table } from "../store/table.js";
 import { customerOf, type Dealings, type Parties, PARTY_COLUMNS } from "./parties.js";
 import { type SlaRow, SLAS } from "./slas.js";
 
+/** Under the identity that the customer named, with the roles that this reservation gives them. */
+export type NamedUser = Identity & { roles?: string[] };
+
 /** `service` is the name that is called. `provider` is that of `servedBy`. */
 export interface ReservationRow extends Parties {
   sla: string;
   servedBy: string;
   operativeId: string;
   operativeVo: string;
-  /** Whether buying made the operative VO. */
-  founded: boolean;
+  /** If buying made the operative VO, the end that its reservations last gave it. Any other end is a manager's. */
+  foundedUntil: Date | null;
+  /** The operative VO's roles that buying made. */
+  roles: string[];
   starts: Date;
   ends: Date;
   /** Set when it is ended early. With it, a node whose clock is behind stops too. */
@@ -25,7 +30,7 @@ export interface ReservationRow extends Parties {
   places: number;
   bandwidthKbps: number | null;
   /** The paper's gridMap. */
-  users: Identity[];
+  users: NamedUser[];
   budget: string | null;
   moveTo: string[] | null;
   /** These two are for the present SLA. */
@@ -39,7 +44,8 @@ export const RESERVATIONS = table<ReservationRow>("reservation", ["voId", "id"],
   servedBy: "text",
   operativeId: "uuid",
   operativeVo: "text",
-  founded: "boolean",
+  foundedUntil: "timestamptz",
+  roles: "text[]",
   starts: "timestamptz",
   ends: "timestamptz",
   endReason: "text",
@@ -79,7 +85,9 @@ export function slaOf(db: Db, { voId, sla }: Pick<ReservationRow, "voId" | "sla"
 /** Not an upsert, whose trigger would see every change as a new booking. */
 export async function saveReservation(transaction: Transaction, row: ReservationRow, isNew = false): Promise<void> {
   const { db } = transaction;
-  await (isNew ? db.insert(RESERVATIONS, row) : db.update(RESERVATIONS, { voId: row.voId, id: row.id }, row));
+  // That one changes with other reservations, so the row may have it from before.
+  const { foundedUntil, ...own } = row;
+  await (isNew ? db.insert(RESERVATIONS, row) : db.update(RESERVATIONS, { voId: row.voId, id: row.id }, own));
   transaction.touch(factName(row.operativeId, row.service));
 }
 
@@ -102,10 +110,9 @@ export function toBooking(row: ReservationRow, { terms }: SlaRow): Booking {
 
 async function loadBookings(db: Db, operativeId: string, service: string): Promise<[ReservationRow, Booking][]> {
   const where = { operativeId, service, endReason: IsNull(), ends: MoreThan(new Date(Date.now() - KEPT_MS)) };
-  const found: [ReservationRow, Booking][] = [];
-  for (const row of await db.find(RESERVATIONS, { where, order: { id: "ASC" } }))
-    found.push([row, toBooking(row, await slaOf(db, row))]);
-  return found;
+  const rows = await db.find(RESERVATIONS, { where, order: { id: "ASC" } });
+  const slas = rows[0] ? await db.findBy(SLAS, { voId: rows[0].voId, id: In(rows.map(({ sla }) => sla)) }) : [];
+  return rows.map((row) => [row, toBooking(row, slas.find(({ id }) => id === row.sla) as SlaRow)]);
 }
 
 /** Of several, the one that was bought first. */

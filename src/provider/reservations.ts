@@ -1,4 +1,5 @@
 // Reservation: buying on an SLA, and what its customer may change afterwards.
+import { isDeepStrictEqual } from "node:util";
 import type { Reservation } from "../contracts/market.js";
 import { GuildhallError } from "../errors.js";
 import type { ChangeContext, Handlers, ReadContext } from "../manager/context.js";
@@ -6,7 +7,7 @@ import { invalid } from "../manager/issuer-rules.js";
 import { actsFor, denied } from "../manager/permissions.js";
 import { identitiesOf } from "../manager/persons.js";
 import { OPERATIVE_MARK, VOS } from "../manager/vo.js";
-import { identityIn, sameIdentity } from "../registry/links.js";
+import { sameIdentity } from "../registry/links.js";
 import { timedId } from "../store/ids.js";
 import { requireRoom } from "./capacity.js";
 import { chargedFor, chargeTime, openBudget } from "./charging.js";
@@ -14,7 +15,7 @@ import { usableService } from "./discovery.js";
 import { startWatch } from "./measurements.js";
 import type { OfferRow } from "./offer-store.js";
 import { namedOffer } from "./offers.js";
-import { namedUsers, operativeVoFor, type Setup, setUpOperativeVo } from "./operative-setup.js";
+import { operativeVoFor, type Setup, setUpOperativeVo } from "./operative-setup.js";
 import {
   actsForCustomer,
   customerOf,
@@ -26,8 +27,17 @@ import {
   toParties,
   visible,
 } from "./parties.js";
-import { endReservation, moveEnd } from "./reservation-end.js";
-import { BOOKINGS, hasEnded, type ReservationRow, RUNNING, saveReservation, slaOf } from "./reservation-store.js";
+import { endReservation, fitOperativeVo, moveEnd } from "./reservation-end.js";
+import {
+  BOOKINGS,
+  hasEnded,
+  type NamedUser,
+  type ReservationRow,
+  RUNNING,
+  saveReservation,
+  slaOf,
+} from "./reservation-store.js";
+import { namedUsers } from "./reservation-users.js";
 import { AGREEMENTS, type SlaRow, SLAS } from "./slas.js";
 import { checkCurrency, readTerms } from "./terms.js";
 
@@ -36,6 +46,8 @@ const STATES: Record<Reservation["state"], string> = {
   active: `${RUNNING} AND row.starts <= :now`,
   ended: `NOT (${RUNNING})`,
 };
+
+const MAX_MOVE_TO = 50;
 
 const shortName = (operativeVo: string): string => operativeVo.slice(operativeVo.indexOf(OPERATIVE_MARK) + 1);
 
@@ -86,12 +98,21 @@ async function checkNewEnd(context: ChangeContext, row: ReservationRow, sla: Sla
   await requireRoom(context.db, await offerBehind(context, sla), { starts, ends }, row, row.id);
 }
 
-/** Whoever bought into an operative VO may have lost the right to add to it since. */
-async function extendOperativeVo(context: ChangeContext, row: ReservationRow, setup: Setup): Promise<void> {
+function isAmongUsers({ users }: ReservationRow, user: NamedUser): boolean {
+  return users.some((each) => sameIdentity(each, user) && isDeepStrictEqual(each.roles, user.roles));
+}
+
+/** Whoever bought into an operative VO may have lost the right to change it since, and can still take users off. */
+async function changeOperativeVo(context: ChangeContext, row: ReservationRow, setup: Setup): Promise<void> {
+  const { users, policies } = setup;
   const { ends } = await context.db.findOneByOrFail(VOS, { id: row.operativeId });
-  if (!setup.users && !setup.policies && ends && setup.ends <= ends) return;
+  const adds = policies || !ends || setup.ends > ends || users?.some((user) => !isAmongUsers(row, user));
+  if (!adds && !users) return;
   const name = shortName(row.operativeVo);
-  await setUpOperativeVo(context, name, await operativeVoFor(context, name), setup);
+  const venue = await operativeVoFor(context, name).catch((error: unknown) => {
+    if (adds || !(error instanceof GuildhallError) || error.code !== "permission-denied") throw error;
+  });
+  if (venue) await setUpOperativeVo(context, name, venue, setup);
 }
 
 export const reservationHandlers: Handlers<
@@ -105,14 +126,16 @@ export const reservationHandlers: Handlers<
     const over = sla.reservation ? `was bought as ${sla.reservation}` : ends.getTime() <= decision.now && "has ended";
     if (over) throw new GuildhallError("conflict", `This SLA ${over}.`, { field: "sla" });
     checkCurrency(input.budget, tariff.currency, "budget");
+    if ((input.moveTo?.length ?? 0) > MAX_MOVE_TO) throw invalid("moveTo", `Name at most ${MAX_MOVE_TO} providers.`);
     const [id, starts] = [timedId(), new Date(Math.max(terms.starts.getTime(), decision.now))];
     await requireRoom(db, await offerBehind(context, sla), { starts, ends }, { places, bandwidthKbps }, id);
 
     const users = await namedUsers(context, input.users ?? [customerOf(sla)]);
     const name = input.operativeVo ?? `r-${id.slice(-8)}`;
     const existing = await operativeVoFor(context, name);
-    const operative = await setUpOperativeVo(context, name, existing, {
+    const { row: operative, roles } = await setUpOperativeVo(context, name, existing, {
       ...input,
+      id,
       users,
       service: sla.service,
       ends,
@@ -125,13 +148,14 @@ export const reservationHandlers: Handlers<
       servedBy: sla.service,
       operativeId: operative.id,
       operativeVo: operative.name,
-      founded: !existing,
+      foundedUntil: existing ? null : ends,
+      roles,
       starts,
       ends,
       endReason: null,
       places,
       bandwidthKbps,
-      users: users.map(identityIn),
+      users,
       budget: input.budget?.amount ?? null,
       moveTo: input.moveTo ?? null,
       servedSince: starts,
@@ -141,6 +165,7 @@ export const reservationHandlers: Handlers<
     await saveReservation(transaction, row, true);
     await db.update(SLAS, { voId: sla.voId, id: sla.id }, { reservation: id });
     await startWatch(db, row, sla);
+    await fitOperativeVo(context, operative.id);
     decision.target = id;
     log.compare("reservation", id, undefined, row, ["service", "operativeVo", "starts", "ends", "places", "users"]);
     return { reservation: await toReservation(context, row) };
@@ -156,22 +181,16 @@ export const reservationHandlers: Handlers<
     const { ends = before.ends, budget, policies } = input;
     checkCurrency(budget ?? undefined, sla.terms.tariff.currency, "budget");
     if (input.ends) await checkNewEnd(context, before, sla, ends);
-    const users = input.users && (await namedUsers(context, input.users));
-    const adds = users?.some((user) => user.roles || !before.users.some((each) => sameIdentity(each, user)));
-    await extendOperativeVo(context, before, {
-      service: before.service,
-      ends,
-      users: adds ? users : undefined,
-      policies,
-    });
+    const users = input.users && (await namedUsers(context, input.users, before.users));
+    await changeOperativeVo(context, before, { id: before.id, service: before.service, ends, users, policies });
     const after = {
       ...before,
       ends,
-      users: users?.map(identityIn) ?? before.users,
+      users: users ?? before.users,
       budget: budget === undefined ? before.budget : (budget?.amount ?? null),
     };
     if (!log.compare("reservation", before.id, before, after, ["ends", "users", "budget"])) return;
-    if (before.budget === null) await openBudget(db, after, sla);
+    if (before.budget === null) await openBudget(context.transaction, after, sla);
     await moveEnd(context, after);
   },
 

@@ -124,7 +124,7 @@ export function isCovered(offer: OfferSpec, terms: Terms): boolean {
   return (
     isAsGood(own, terms) &&
     costsAtMost(own.tariff, withEveryPrice(terms.tariff)) &&
-    within(offer.bandwidthKbps, "gte", terms.bandwidthKbps) &&
+    within(bandwidthFor(offer, terms.places), "gte", terms.bandwidthKbps) &&
     within(offer.credit?.amount, "gte", terms.credit?.amount) &&
     terms.windowSeconds === own.windowSeconds &&
     terms.minimumCalls >= own.minimumCalls

@@ -1,4 +1,5 @@
 // Counters that all nodes share, such as quotas. They are debited by the statement that commits the audit records.
+import Big from "big.js";
 import type { EntityManager } from "typeorm";
 
 /** More on a counter, which must stay within `limit`. */
@@ -43,36 +44,43 @@ export async function readCounters(db: EntityManager, keys: readonly string[]): 
   return new Map(rows.map(({ key, used }) => [key, used]));
 }
 
-/** In decimals. With a null `mostUsed` there is always room. */
-interface ExactDebit extends Pick<Debit, "key" | "ends"> {
+/** What a change does to a counter, in decimals. */
+export interface Adjustment extends Pick<Debit, "key" | "ends"> {
   readonly amount: string;
-  readonly mostUsed: string | null;
+  /** Whether `amount` replaces the count. */
+  readonly restarts?: boolean;
+  /** The change fails with `refusal` if the count would end above `limit`. */
+  readonly bound?: { readonly limit: string; readonly refusal: Error };
 }
 
-/** Debits all or none. Returns the keys of those without room. */
-export async function debitCounters(db: EntityManager, debits: readonly ExactDebit[]): Promise<Set<string>> {
-  if (debits.length === 0) return new Set();
-  const rows = await db.query<{ key: string }[]>(
+function netOf(adjustments: readonly Adjustment[]): Adjustment[] {
+  const net = new Map<string, Adjustment>();
+  for (const next of adjustments) {
+    const before = next.restarts ? undefined : net.get(next.key);
+    const amount = new Big(before?.amount ?? 0).plus(next.amount).toFixed();
+    net.set(next.key, { ...before, ...next, amount, bound: next.bound ?? before?.bound });
+  }
+  return [...net.values()];
+}
+
+/** In a transaction, once: counters that were locked one after another could deadlock with the audit commit. */
+export async function adjustCounters(db: EntityManager, adjustments: readonly Adjustment[]): Promise<void> {
+  const net = netOf(adjustments);
+  if (net.length === 0) return;
+  const [keys, ends] = [net.map(({ key }) => key), net.map((each) => new Date(each.ends))];
+  const restarting = net.filter(({ restarts }) => restarts).map(({ key }) => key);
+  if (restarting.length > 0) {
+    await db.query("SELECT FROM debit_counters($1, $2, NULL, $3)", [keys, keys.map(() => 0), ends]);
+    await db.query("UPDATE counter SET used = 0 WHERE key = ANY($1)", [restarting]);
+  }
+  const mostUsed = net.map(({ amount, bound }) => (bound ? new Big(bound.limit).minus(amount).toFixed() : null));
+  const [full] = await db.query<{ key: string }[]>(
     `SELECT key FROM debit_counters($1, $2, $3, $4) JOIN unnest($1::text[], $3::numeric[]) AS asked(key, most) USING (key)
      WHERE used > most`,
-    [
-      debits.map(({ key }) => key),
-      debits.map(({ amount }) => amount),
-      debits.map(({ mostUsed }) => mostUsed),
-      debits.map(({ ends }) => new Date(ends)),
-    ],
+    [keys, net.map(({ amount }) => amount), mostUsed, ends],
   );
-  return new Set(rows.map(({ key }) => key));
-}
-
-/** In a transaction. The counter is locked before `count` runs, so no debit falls between the two. */
-export async function setCounter(
-  db: EntityManager,
-  { key, ends }: Pick<Debit, "key" | "ends">,
-  count: () => Promise<string>,
-): Promise<void> {
-  await debitCounters(db, [{ key, ends, amount: "0", mostUsed: null }]);
-  await db.query("UPDATE counter SET used = $2 WHERE key = $1", [key, await count()]);
+  const refusal = net.find(({ key }) => key === full?.key)?.bound?.refusal;
+  if (refusal) throw refusal;
 }
 
 /** A day late, for a node whose clock is behind. */

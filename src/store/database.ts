@@ -5,6 +5,7 @@ import { MIGRATIONS } from "../../migrations/index.js";
 import { messageOf, SetupError, systemCode } from "../errors.js";
 import type { Connection, Patience } from "./connection.js";
 import { Connections, FOR_CALLS, FOR_MANAGEMENT } from "./connections.js";
+import { adjustCounters, type Adjustment } from "./counters.js";
 import { bumpStatement, type FactName, type FactVersion, staleAmong, StaleFacts, staleStatement } from "./facts.js";
 import { Turns } from "./turns.js";
 
@@ -15,8 +16,18 @@ export const INSTALLATION = "00000000-0000-0000-0000-000000000000";
 
 export class Transaction {
   readonly touched: FactName[] = [];
+  private readonly adjustments: Adjustment[] = [];
 
   constructor(readonly db: Db) {}
+
+  /** Takes effect with `settleCounters`, or else with the commit. */
+  adjust(adjustment: Adjustment): void {
+    this.adjustments.push(adjustment);
+  }
+
+  settleCounters(): Promise<void> {
+    return adjustCounters(this.db, this.adjustments.splice(0));
+  }
 
   /** Says that a fact has changed, so that no node decides on its cached copy again. */
   touch(fact: FactName): void {
@@ -25,11 +36,12 @@ export class Transaction {
 
   /** Runs `work` and then undoes it. */
   async rehearse(work: () => Promise<void>): Promise<void> {
-    const { length } = this.touched;
+    const [touched, adjusted] = [this.touched.length, this.adjustments.length];
     await this.db.query("SAVEPOINT rehearsal");
     await work();
     await this.db.query("ROLLBACK TO SAVEPOINT rehearsal");
-    this.touched.length = length;
+    this.touched.length = touched;
+    this.adjustments.length = adjusted;
   }
 }
 
@@ -161,6 +173,7 @@ export class Database {
         if (found.rows.length > 0) throw new StaleFacts(staleAmong(premises, found.rows));
         const transaction = new Transaction(runner.manager);
         const result = await work(transaction);
+        await transaction.settleCounters();
         const { touched } = transaction;
         await runner.query(touched.length > 0 ? `${bumpStatement(touched)}; COMMIT` : "COMMIT");
         return result;

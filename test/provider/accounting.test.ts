@@ -1,13 +1,14 @@
 import Big from "big.js";
 import { expect } from "chai";
 import { GROUPINGS } from "../../src/contracts/accounting.js";
+import { timedId } from "../../src/store/ids.js";
 import { until } from "../support/daemon.js";
 import { envelope, refusal, SEARCH, send, SOAP11 } from "../support/http.js";
 import { EUR, inMinutes, makeMarket, QUINN } from "../support/market.js";
 import { north, south } from "../support/tokens.js";
 import { ADA, BO, MAX } from "../support/vo.js";
 
-const BODY_BYTES = `<soap:Body>${SEARCH}</soap:Body>`.length;
+const REQUEST_BYTES = envelope("").length;
 const both = [{ id: ADA }, { id: BO }];
 const fault = (code: string) =>
   `<e:Envelope xmlns:e="${SOAP11}"><e:Body><e:Fault><faultcode>e:${code}</faultcode><faultstring>No</faultstring></e:Fault></e:Body></e:Envelope>`;
@@ -25,7 +26,7 @@ describe("charging", () => {
     await camera.call(BO);
     await heart.call(MAX);
 
-    const bytes = BODY_BYTES + replies[0]!.bytes.length;
+    const bytes = REQUEST_BYTES + replies[0]!.bytes.length;
     const each = new Big("0.000000333333").times(bytes).plus("0.1");
     const [time, ...calls] = await heart.usage();
     expect(time).to.include({ kind: "time", minutes: 180, charge: "12.6" });
@@ -109,8 +110,16 @@ describe("charging", () => {
     const type = { "content-type": 'multipart/related; type="text/xml"; boundary=b' };
     const reply = await send(m.server.address + bought.path, Buffer.concat([Buffer.from(root), rest]), type);
     expect([reply.bytes.equals(large), m.heart.last().bytes.includes(large)]).to.deep.equal([true, true]);
-    const bytes = BODY_BYTES + rest.length + large.length;
+    const bytes = REQUEST_BYTES + rest.length + large.length;
     expect((await bought.usage("call"))[0]).to.include({ outcome: "answered", bytes, charge: String(bytes / 1e6) });
+  });
+
+  it("counts the headers that reach the provider, and not the token", async () => {
+    const m = await makeMarket();
+    const bought = await m.buy();
+    const headers = `<x:Load xmlns:x="urn:example:load">${"x".repeat(50_000)}</x:Load>`;
+    const reply = await send(m.server.address + bought.path, envelope(bought.tokenOf(ADA), SEARCH, { headers }));
+    expect((await bought.usage("call"))[0]!.bytes).to.equal(REQUEST_BYTES + headers.length + reply.bytes.length);
   });
 
   it("outlives a person's erasure without their name", async () => {
@@ -174,7 +183,7 @@ describe("budgets", () => {
   });
 
   it("stop bytes, purchases, and spending in another currency", async () => {
-    const m = await makeMarket({ tariff: { currency: "EUR", perMegabyte: "1000" } });
+    const m = await makeMarket({ tariff: { currency: "EUR", perMegabyte: "700" } });
     const { vo, operator } = m;
     const bought = await m.buy({ budget: EUR("0.3") });
     expect([await bought.verdict(), await bought.verdict(), await bought.verdict()]).to.deep.equal([
@@ -193,5 +202,40 @@ describe("budgets", () => {
     await m.buy({ service: "timed", by });
     expect((await by.invoke("ListBudgets", { vo })).items[0]!.spent).to.equal("61");
     expect((await (await m.buy({ service: "abroad", by })).call(BO)).text).to.include("none in USD");
+  });
+
+  it("get no room from the refund of what was paid in an earlier period", async () => {
+    const m = await makeMarket({ tariff: { currency: "EUR", perMinute: "1" } });
+    const { vo, operator } = m;
+    const old = await m.buy();
+    await m.server.sql("UPDATE usage_record SET id = $2 WHERE reservation = $1", [old.id, timedId(Date.UTC(2020, 0))]);
+    await operator.invoke("SetBudget", { vo, member: ADA, ...EUR("100") });
+    await m.buy();
+    await operator.invoke("EndReservation", { vo, id: old.id });
+    await operator.invoke("SetBudget", { vo, issuer: north().entityId, ...EUR("100") });
+    expect((await operator.invoke("ListBudgets", { vo })).items.map(({ spent }) => spent)).to.deep.equal(["60", "60"]);
+  });
+
+  it("are locked by a change in the order in which calls lock them", async () => {
+    const m = await makeMarket({ tariff: { currency: "EUR", perMinute: "1" } });
+    const { vo, operator } = m;
+    const bought = [await m.buy({ operativeVo: "ward", budget: EUR("100") })];
+    bought.push(await m.buy({ operativeVo: "ward", budget: EUR("100") }));
+    const keys = bought.map(({ id }) => `reservation ${id}`);
+    // With the first counter held, a change that locks them one by one as it goes would already hold the second.
+    await m.server.sql("UPDATE reservation SET places = places WHERE id = $1", [bought[0]!.id]);
+    const held = m.server.sql(
+      `DO $$ BEGIN
+         PERFORM FROM counter WHERE key = '${keys[0]}' FOR UPDATE;
+         WHILE NOT EXISTS (SELECT FROM pg_locks WHERE pg_backend_pid() = ANY(pg_blocking_pids(pid))) LOOP
+           PERFORM pg_sleep(0.02);
+         END LOOP;
+         PERFORM FROM counter WHERE key = '${keys[1]}' FOR UPDATE NOWAIT;
+       END $$`,
+    );
+    const isHeld = "SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = current_database()";
+    await until("the first is held", async () => (await m.server.sql(isHeld)).length > 0);
+    await Promise.all([held, operator.invoke("EndOperativeVo", { vo, name: "ward" })]);
+    expect(await Promise.all(bought.map(async ({ read }) => (await read()).charged))).to.deep.equal(["1", "1"]);
   });
 });

@@ -31,10 +31,20 @@ describe("negotiation", () => {
       { guarantees: [{ metric: "frames", atLeast: "1" }] },
       { windowSeconds: 1 },
       { minimumCalls: 1 },
+      { bandwidthKbps: 101 },
     ];
     for (const terms of more) expect(await stateOf(terms), JSON.stringify(terms)).to.equal("requested");
     await m.offer("careful", { approval: true });
     expect((await m.agree({ service: "careful" })).state).to.equal("requested");
+  });
+
+  it("makes no SLA on an offer that has been withdrawn", async () => {
+    await m.offer("brief", { approval: true });
+    const { id } = await m.agree({ service: "brief" });
+    await m.as(MAX).invoke("WithdrawOffer", { vo, service: "brief" });
+    expect((await refusal(m.pat.invoke("AcceptTerms", { vo, id, round: 1 }), "conflict")).message).to.include(
+      "withdrawn",
+    );
   });
 
   it("goes by turns, and ends in an SLA that both sides read and neither changes", async () => {

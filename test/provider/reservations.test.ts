@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "chai";
 import { fetchVoTrust, verifyCall } from "../../src/client/index.js";
+import { until } from "../support/daemon.js";
 import { envelope, refusal, SORT } from "../support/http.js";
 import { EUR, inMinutes, makeMarket, QUINN } from "../support/market.js";
 import { ask, request } from "../support/resources.js";
@@ -135,6 +136,30 @@ describe("reservations", () => {
     await change(19);
     await refusal(change(20), "capacity-exceeded");
     expect((await refusal(change(21), "request-invalid")).details.field).to.equal("ends");
+  });
+
+  it("book more bandwidth in all than 32 bits hold", async () => {
+    const m = await makeMarket();
+    const terms = { bandwidthKbps: 1_000_000_000 };
+    for (let count = 0; count < 3; count++) await m.buy({ terms });
+    expect((await m.buy({ terms })).state).to.equal("active");
+  });
+
+  it("share the service's threshold, whatever their operative VO", async () => {
+    const m = await makeMarket();
+    await m.operator.invoke("RegisterService", { vo: m.vo, name: "heart", threshold: 1 });
+    const held: (() => void)[] = [];
+    m.heart.respond = (...exchange) => void held.push(() => m.heart.answer(...exchange));
+    const bought = [await m.buy(), await m.buy()];
+    const verdicts = Promise.all(bought.map(({ verdict }) => verdict()));
+    await until("both are permitted", async () => {
+      return (await m.operator.invoke("ListUsage", { vo: m.vo, kind: "call" })).items.length === 2 && held.length > 0;
+    });
+    await sleep(100);
+    expect(held).to.have.length(1);
+    m.heart.respond = m.heart.answer;
+    held[0]!();
+    expect(await verdicts).to.deep.equal(["ok", "ok"]);
   });
 
   it("are WS-Resources", async () => {

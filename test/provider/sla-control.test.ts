@@ -87,6 +87,19 @@ describe("SLA control", () => {
     expect((await m.as(QUINN).invoke("ListViolations", { vo })).items).to.deep.equal([]);
   });
 
+  it("gives no credit against calls under way, which may yet cost nothing", async () => {
+    const m = await makeMarket(WATCHED);
+    const bought = await m.buy({ terms: { remedy: "credit" } });
+    const held: (() => void)[] = [];
+    m.heart.respond = (_, response) => void held.push(() => response.destroy());
+    const underWay = bought.call();
+    await until("it has arrived", () => held.length === 1);
+    expect((await violate(m, bought)).outcome).to.equal("0.1 EUR was credited.");
+    held[0]!();
+    await underWay;
+    expect((await bought.read()).charged).to.equal("0");
+  });
+
   it("moves calls to the best offer that fits, under the same address and policies", async () => {
     const m = await makeMarket({ ...WATCHED, tariff: { currency: "EUR", perCall: "0.1", perMinute: "1" } });
     const { vo } = m;

@@ -42,7 +42,9 @@ export async function makeMarket(settings: OfferSettings = {}, on?: TestServer) 
   }
 
   async function buy({ terms, service, by = as(ADA), ...rest }: Purchase = {}) {
-    const sla = rest.sla ?? (await agree({ terms, service, by })).id;
+    const asked = rest.sla ? undefined : await agree({ terms, service, by });
+    const sla = rest.sla ?? asked!.id;
+    if (asked?.state === "requested") await as(PAT).invoke("AcceptTerms", { vo, id: sla, round: 1 });
     const { reservation } = await by.invoke("Reserve", { vo, ...rest, sla });
     const path = `/vo/${reservation.operativeVo}/services/${reservation.service}`;
     const tokenOf = (id: string) => {
