@@ -28,7 +28,7 @@ CREATE TABLE negotiation (
   vo_id uuid NOT NULL REFERENCES vo ON DELETE CASCADE,
   id text COLLATE "C" NOT NULL,
   ${PARTIES},
-  state text NOT NULL,
+  status text NOT NULL,
   expires timestamptz NOT NULL,
   rounds jsonb NOT NULL,
   rejected_by text,

@@ -13,7 +13,7 @@ export const FAULTS = {
   "media-type-unsupported": { status: 415, meaning: "The Content-Type, charset or Content-Encoding is not supported." },
   "content-encoding-invalid": { status: 400, meaning: "The bytes do not match their Content-Encoding." },
   "too-large": { status: 413, meaning: "The message is over a size limit." },
-  "limit-exceeded": { meaning: "The XML is over a limit on its depth, elements, attributes or references." },
+  "limit-exceeded": { meaning: "The XML is too deep or has too many parts, or there would be too many of something." },
   "encoding-invalid": { meaning: "The bytes are not valid in their character encoding." },
   "mime-invalid": { meaning: "The multipart message is ill-formed." },
   "xml-invalid": { meaning: "The XML is ill-formed, or has a DOCTYPE." },
@@ -133,6 +133,8 @@ export interface ErrorDetails {
   readonly retryAfterSeconds?: number;
   /** For the audit record and the log. Never sent to the caller. */
   readonly privateReason?: string;
+  /** Keeps `privateReason` out of a VO's records, since it is about the installation's accounts. */
+  readonly forOperator?: boolean;
   /** The headers that a MustUnderstand fault is about. */
   readonly notUnderstood?: readonly { uri: string; local: string }[];
   readonly cause?: unknown;
@@ -183,6 +185,14 @@ export function asRefusal(error: unknown): GuildhallError {
 /** Quotes outside text for a message, cut short so that it cannot swell a fault or a record. */
 export function quote(text: string): string {
   return JSON.stringify(text.length > 200 ? `${text.slice(0, 200).toWellFormed()}…` : text);
+}
+
+/** For a text that may be a URL, even one that does not parse. */
+export function withoutUserInfo(text: string): string {
+  const [start, end] = [text.indexOf("//"), text.lastIndexOf("@")];
+  return start >= 0 && text.slice(start, end).includes(":") && end > start
+    ? `${text.slice(0, start)}//…${text.slice(end)}`
+    : text;
 }
 
 /** Runs `work`, and places any refusal from it at `field` of the request. */

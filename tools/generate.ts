@@ -43,7 +43,7 @@ function faultsPage(): string {
   ]);
   return page(
     "Faults",
-    "A fault is in the request's SOAP version. Its detail is a `GuildhallFault` in `urn:guildhall:1`, with `code`, `decisionId` and, where they help, `field` and `line`. The HTTP status is 500 in SOAP 1.1; in 1.2 it is 400 for Sender and 500 otherwise, unless the table gives another.",
+    "A fault is in the request's SOAP version. Its detail is a `GuildhallFault` in `urn:guildhall:1`, with `code`, `decisionId` and, where they help, `field`, `line` and `retryAfterSeconds`. The HTTP status is 500 in SOAP 1.1; in 1.2 it is 400 for Sender and 500 otherwise, unless the table gives another.",
     table(["Code", "Meaning", "SOAP code"], rows),
   );
 }

@@ -53,7 +53,7 @@ const KEEP_CANCELLED_MS = 86_400_000;
 const factName = (id: string): FactName => ["account", id];
 const holderName = (identity: string): FactName => ["identity holder", identity];
 
-export function normalUsername(username: string): string {
+function normalUsername(username: string): string {
   return username.normalize("NFC").toLowerCase();
 }
 

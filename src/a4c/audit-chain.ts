@@ -63,7 +63,7 @@ function digest(values: readonly (string | number | null)[]): string {
   return hash("sha256", text, "base64");
 }
 
-export function factsHash(row: Hashed): string {
+function factsHash(row: Hashed): string {
   return digest([row.salt, row.actor_issuer, row.actor_id, row.target, row.reason, row.facts]);
 }
 

@@ -50,7 +50,7 @@ const factName = ({ voId, issuer, member }: Holder): FactName => ["budgets", voI
 export const unitsOf = (amount: Big | string): Big => new Big(amount).times(10 ** PRICE_PLACES);
 
 /** Calendar periods, in UTC. */
-export function periodOf(per: BudgetPeriod, now: number): { starts: number; ends: number } {
+function periodOf(per: BudgetPeriod, now: number): { starts: number; ends: number } {
   const date = new Date(now);
   const [year, month, day] = [date.getUTCFullYear(), date.getUTCMonth(), date.getUTCDate()];
   if (per === "day") return { starts: Date.UTC(year, month, day), ends: Date.UTC(year, month, day + 1) };

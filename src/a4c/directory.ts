@@ -1,3 +1,4 @@
+import type { ConnectionOptions } from "node:tls";
 import { Client, type Entry, Filter, InvalidCredentialsError } from "ldapts";
 import { GuildhallError, messageOf } from "../errors.js";
 import { attributeName } from "../saml/attributes.js";
@@ -35,6 +36,18 @@ function textsOf(entry: Entry, name: string): string[] {
   );
 }
 
+/** ldapts waits for the handshake without end. It leaves the connection in `options`. */
+async function secure(client: Client, options: ConnectionOptions): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise<never>((_resolve, reject) => {
+    timer = setTimeout(() => {
+      options.socket?.destroy();
+      reject(new Error("The TLS handshake took too long."));
+    }, TIMEOUT_MS);
+  });
+  await Promise.race([client.startTLS(options), late]).finally(() => clearTimeout(timer));
+}
+
 /** An LDAP directory as a source of passwords and attributes. */
 export class Directory {
   constructor(private readonly settings: DirectorySettings) {}
@@ -52,7 +65,7 @@ export class Directory {
       ...(/^ldaps:/i.test(url) && { tlsOptions }),
     });
     try {
-      if (startTls) await client.startTLS(tlsOptions);
+      if (startTls) await secure(client, tlsOptions);
       if (bind) await client.bind(bind.dn, bind.password);
       const entry = await this.find(client, username);
       // Once it has lost its connection, ldapts would make a new one without TLS.
@@ -61,6 +74,7 @@ export class Directory {
     } catch (error) {
       throw new GuildhallError("home-unreachable", "The directory gave no usable answer. Try again later.", {
         privateReason: `LDAP: ${messageOf(error)}`,
+        forOperator: true,
       });
     } finally {
       await client.unbind().catch(() => {});

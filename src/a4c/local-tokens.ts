@@ -36,7 +36,7 @@ type Session = [
 ];
 
 /** The person's name and address go with their first identity only: the others may be pseudonyms. */
-export function profileOf({ identities, name, email, attributes }: AccountRow, identity: string): Attributes {
+function profileOf({ identities, name, email, attributes }: AccountRow, identity: string): Attributes {
   const profile = { ...(name && { displayName: [name] }), ...(email && { mail: [email] }), ...attributes };
   return new Map(identity === identities[0] ? Object.entries(profile) : []);
 }

@@ -34,7 +34,10 @@ function throttledName(username: string): string {
 }
 
 function loginFailed(privateReason: string): GuildhallError {
-  return new GuildhallError("login-failed", "The user name or the password is wrong.", { privateReason });
+  return new GuildhallError("login-failed", "The user name or the password is wrong.", {
+    privateReason,
+    forOperator: true,
+  });
 }
 
 /** An unknown user, a disabled account and a wrong password get the same refusal, after the same work. */

@@ -98,8 +98,8 @@ export class Peers {
   }
 
   private async changeProfile(facts: Facts, peer: PeerToken, profile: Profile): Promise<void> {
-    const { action, request, responseName } = messagesOf("ChangeProfile", OPERATIONS.ChangeProfile);
-    const body = writeElement(GUILDHALL, "ChangeProfile", request, { ...profile });
+    const { action, request, responseName } = messagesOf("UpdateHomeProfile", OPERATIONS.UpdateHomeProfile);
+    const body = writeElement(GUILDHALL, "UpdateHomeProfile", request, { ...profile });
     const { element } = await this.ask(facts, peer, action, [writeSecurityHeader(markupOf(peer.token))], body).catch(
       (error: unknown) => Promise.reject(homeUnreachable(error)),
     );

@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { Readable } from "node:stream";
 import type { Dispatcher } from "undici";
+import type { MemoryShare } from "../soap/memory-budget.js";
 
 export interface ProviderResponse {
   readonly statusCode: number;
@@ -9,10 +10,7 @@ export interface ProviderResponse {
   readonly body: Buffer | Readable;
 }
 
-const BUFFERED_BYTES = 2 ** 20;
-/** Up to the size of an envelope, a reply of unknown length is held, so that a broken one becomes a fault. */
-const bufferFor = (headers: IncomingHttpHeaders, envelopeBytes: number): number =>
-  headers["content-length"] ? BUFFERED_BYTES : envelopeBytes;
+export const BUFFERED_BYTES = 2 ** 20;
 
 /** Receives one answer from undici's lowest interface. Its `request` makes a stream of each, at twice the cost. */
 export class ProviderCall implements Dispatcher.DispatchHandler {
@@ -30,6 +28,7 @@ export class ProviderCall implements Dispatcher.DispatchHandler {
   /** `onEnd` hears when the connection is free again. After an error it says whether it has sent the call elsewhere. */
   constructor(
     private readonly envelopeBytes: number,
+    private readonly memory: MemoryShare,
     private readonly onEnd: (error: Error | undefined) => boolean,
   ) {
     this.response = new Promise((resolve, reject) => {
@@ -58,7 +57,7 @@ export class ProviderCall implements Dispatcher.DispatchHandler {
   onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
     if (this.stream) return void (this.stream.push(chunk) || controller.pause());
     this.chunks.push(chunk);
-    if ((this.size += chunk.length) > bufferFor(this.headers, this.envelopeBytes)) this.startStream(controller);
+    if ((this.size += chunk.length) > BUFFERED_BYTES && !this.mayHold(chunk)) this.startStream(controller);
   }
 
   onResponseEnd(): void {
@@ -73,6 +72,17 @@ export class ProviderCall implements Dispatcher.DispatchHandler {
   onResponseError(_controller: Dispatcher.DispatchController, error: Error): void {
     this.controller = undefined;
     if (!this.onEnd(error)) this.abort(error);
+  }
+
+  /** Up to the size of an envelope, a reply of unknown length is held, so that a broken one becomes a fault. */
+  private mayHold({ length }: Buffer): boolean {
+    if (this.headers["content-length"] || this.size > this.envelopeBytes) return false;
+    try {
+      this.memory.take(length);
+      return true;
+    } catch {
+      return false;
+    }
   }
 
   private startStream(controller: Dispatcher.DispatchController): void {

@@ -1,12 +1,15 @@
+import { Readable } from "node:stream";
 import { GuildhallError } from "../errors.js";
 import type { Limits } from "../limits.js";
 import { type Addressing, faultAction, isAddressingHeader, replyHeaders } from "../soap/addressing.js";
 import { EnvelopeReader, withHeaderBlocks } from "../soap/envelope.js";
+import { FAULT_ELEMENT } from "../soap/fault.js";
+import type { MemoryShare } from "../soap/memory-budget.js";
 import { MULTIPART, type OutgoingMessage, readMessage, writeMessage, XML_MEDIA_TYPES } from "../soap/message.js";
 import { signMessage } from "../wss/sign-message.js";
 import type { SigningKey } from "../x509/signing-key.js";
 import { elementsOf, is } from "../xml/tree.js";
-import type { ProviderResponse } from "./provider-call.js";
+import { BUFFERED_BYTES, type ProviderResponse } from "./provider-call.js";
 
 export interface Reply extends OutgoingMessage {
   readonly status: number;
@@ -18,9 +21,11 @@ export interface Expected {
   readonly replyAction: string | undefined;
   /** The VO's key, if the service asks for signed replies. */
   readonly signWith: SigningKey | undefined;
+  readonly memory: MemoryShare;
 }
 
 const PASSED_HEADERS = ["content-type", "content-encoding"];
+const OUR_DETAIL = new RegExp(`<(?:[^\\s<>:]+:)?${FAULT_ELEMENT}[\\s/>]`);
 
 function notSoap({ statusCode }: ProviderResponse): GuildhallError {
   const redirect =
@@ -39,15 +44,18 @@ function passOn({ statusCode, headers, body }: ProviderResponse): Reply {
 /** Reads the reply, adds the addressing headers that the provider left out, and signs it if asked. */
 async function rewrite(
   response: ProviderResponse,
-  { addressing, replyAction, signWith }: Expected,
+  { addressing, replyAction, signWith, memory }: Expected,
   limits: Limits,
 ): Promise<Reply> {
-  const { text, attachments } = await readMessage(response.body, response.headers, limits);
+  const { text, attachments } = await readMessage(response.body, response.headers, limits, memory.take);
   const envelope = await new EnvelopeReader(text, limits).readInTurns();
   const { headerBlocks, version, body } = envelope;
   const has = (name: string): boolean =>
     headerBlocks.some((block) => isAddressingHeader(block) && block.local === name);
   const isFault = elementsOf(body).some((child) => is(child, version.namespace, "Fault"));
+  // It could say that a call did not run, or that the caller's token has expired.
+  if (isFault && OUR_DETAIL.test(text))
+    throw new GuildhallError("provider-failed", "The provider answered with a fault in Guildhall's name.");
   const action =
     addressing &&
     (isFault ? faultAction(addressing) : (replyAction ?? addressing.action?.replace(/(Request)?$/, "Response")));
@@ -87,6 +95,28 @@ export async function readProviderReply(
   try {
     return await rewrite(response, expected, limits);
   } catch (error) {
-    throw error instanceof GuildhallError ? notSoap(response).with({ privateReason: error.message }) : error;
+    if (!(error instanceof GuildhallError) || error.code === "provider-failed") throw error;
+    if (error.code === "busy")
+      throw new GuildhallError(
+        "provider-failed",
+        "There was no room for the provider's large answer. The call has run.",
+      );
+    throw notSoap(response).with({ privateReason: error.message });
   }
+}
+
+/** A large reply counts until its caller has taken it. */
+export function releasing(reply: Reply, memory: MemoryShare): Reply {
+  const { status, headers, body } = reply;
+  if (!Buffer.isBuffer(body)) body.once("close", memory.release);
+  else if (body.length <= BUFFERED_BYTES) memory.release();
+  else {
+    const stream = Readable.from(piecesOf(body), { objectMode: false }).once("close", memory.release);
+    return { status, headers: { ...headers, "content-length": String(body.length) }, body: stream };
+  }
+  return reply;
+}
+
+function* piecesOf(bytes: Buffer): Generator<Buffer> {
+  for (let at = 0; at < bytes.length; at += BUFFERED_BYTES) yield bytes.subarray(at, at + BUFFERED_BYTES);
 }

@@ -1,5 +1,6 @@
 import { Readable } from "node:stream";
 import { GuildhallError, messageOf } from "../errors.js";
+import type { MemoryShare } from "../soap/memory-budget.js";
 import type { OutgoingMessage } from "../soap/message.js";
 import { writeUsernameToken } from "../wss/security-header.js";
 import type { Markup } from "../xml/write.js";
@@ -29,6 +30,7 @@ export interface Errand<T> {
   /** Each endpoint gets an assertion for itself alone. */
   readonly messageFor: (endpoint: string) => OutgoingMessage;
   readonly read: (response: ProviderResponse) => Promise<T>;
+  readonly memory: MemoryShare;
   readonly stopwatch?: Stopwatch;
 }
 
@@ -119,7 +121,7 @@ export class ServiceAgent {
       return again;
     };
     const leave = this.gate.enter(caller, send, errand.priority);
-    const call = new ProviderCall(this.envelopeBytes, ended);
+    const call = new ProviderCall(this.envelopeBytes, errand.memory, ended);
     let timer: NodeJS.Timeout | undefined = setTimeout(
       () => call.abort((lateness = this.late(tried.length > 0))),
       this.timeoutMs,

@@ -13,6 +13,7 @@ import { endpointsOf, type ServiceRow } from "../registry/services.js";
 import { onwardRestriction } from "../saml/conditions.js";
 import { type Addressing, forwardedAddressing } from "../soap/addressing.js";
 import { type Envelope, withHeaderBlocks } from "../soap/envelope.js";
+import { MemoryBudget } from "../soap/memory-budget.js";
 import { type Message, type OutgoingMessage, writeMessage } from "../soap/message.js";
 import { isSecurityHeader, writeSecurityHeader } from "../wss/security-header.js";
 import type { XmlElement } from "../xml/tree.js";
@@ -20,7 +21,7 @@ import type { Markup } from "../xml/write.js";
 import { Gate } from "./gate.js";
 import { type Instruments, Meter } from "./metering.js";
 import { OutboundAssertions } from "./outbound-assertion.js";
-import { readProviderReply, type Reply } from "./provider-reply.js";
+import { readProviderReply, releasing, type Reply } from "./provider-reply.js";
 import { type Errand, ServiceAgent } from "./service-agent.js";
 
 export interface Incoming {
@@ -37,6 +38,7 @@ interface Posting {
 }
 
 const MAX_AGENTS = 10_000;
+const REPLIES_IN_MEMORY = 8;
 
 const isForwarded = (block: XmlElement): boolean => !isSecurityHeader(block) && !isGuildhallHeader(block);
 
@@ -58,6 +60,7 @@ function forwardedEnvelope(envelope: Envelope, security: Markup, endpoint: strin
 export class UserAgent {
   private readonly assertions: OutboundAssertions;
   private readonly instruments: Instruments;
+  private readonly replies: MemoryBudget;
   private readonly postings = new LRUCache<string, Posting>({
     max: MAX_AGENTS,
     dispose: ({ agent }) => agent.close(),
@@ -68,6 +71,7 @@ export class UserAgent {
     private readonly listener: Listener,
   ) {
     this.assertions = new OutboundAssertions(installation.site, installation.box);
+    this.replies = new MemoryBudget(installation.limits.envelopeBytes * REPLIES_IN_MEMORY);
     this.instruments = { broker: new QosBroker(installation.database.calls), usage: installation.usage };
   }
 
@@ -111,21 +115,26 @@ export class UserAgent {
     const signWith = service.signReplies
       ? (await a4c.keys.ring(decision.facts, vo.id, "reply")).signing(decision.now)
       : undefined;
-    const expected = {
-      addressing,
-      replyAction: operation.replyAction,
-      signWith,
-    };
+    const memory = this.replies.share(vo.id);
+    const expected = { addressing, replyAction: operation.replyAction, signWith, memory };
     const errand: Errand<Reply> = {
       caller,
       priority,
       streamed: attachments?.rest !== undefined,
       messageFor: (endpoint) => (endpoint === first ? outgoing : write(endpoint)),
       read: (response) => readProviderReply(response, expected, limits),
+      memory,
       stopwatch: meter,
     };
     const call = (): Promise<Reply> => this.agentFor(permit, allowList).call(errand);
-    return meter ? () => meter.run(call) : call;
+    return () =>
+      (meter ? meter.run(call) : call()).then(
+        (reply) => releasing(reply, memory),
+        (error: unknown) => {
+          memory.release();
+          throw error;
+        },
+      );
   }
 
   close(): void {

@@ -1,21 +1,35 @@
 import { writeFileSync } from "node:fs";
 import type { Report } from "../contracts/operation.js";
+import type { Identity } from "../contracts/types.js";
 import { messageOf, SetupError } from "../errors.js";
 
 export interface OutputOptions {
   readonly json?: boolean;
 }
 
-export type Cell = string | number | boolean | Date | readonly string[] | undefined;
+export type Cell = string | number | boolean | Date | Identity | readonly string[] | undefined;
 export type Columns<Row> = Record<string, (row: Row) => Cell>;
 
 /** Other people's text must not move the cursor or reorder a line. */
-export function harmless(text: string): string {
-  return text.replace(/[^\P{Cc}\n\t]|[\u202a-\u202e\u2066-\u2069]/gu, "\ufffd");
+export const STEERING = /[^\P{Cc}\n\t\r]|\r(?!\n)|[\u202a-\u202e\u2066-\u2069]/gu;
+
+const harmless = (text: string): string => text.replace(STEERING, "\ufffd");
+
+/** For JSON, and for YAML that has such text in double quotes. */
+export const escapeSteering = (text: string): string =>
+  text.replace(STEERING, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`);
+
+/** Data goes to a file or a pipe as it is. */
+function write(text: string): void {
+  process.stdout.write(process.stdout.isTTY ? harmless(text) : text);
 }
 
 export function print(text: string): void {
-  process.stdout.write(`${text}\n`);
+  write(`${text}\n`);
+}
+
+export function printJson(data: unknown): void {
+  print(escapeSteering(JSON.stringify(data, null, 2)));
 }
 
 export function note(text: string): void {
@@ -24,7 +38,7 @@ export function note(text: string): void {
 
 /** To the file `out`, or else to standard output. */
 export function printCsv(csv: string, out: string | undefined): void {
-  if (out === undefined) return void process.stdout.write(csv);
+  if (out === undefined) return write(csv);
   try {
     // Without the mark, Excel reads UTF-8 as a code page.
     writeFileSync(out, `\ufeff${csv}`, { mode: 0o600 });
@@ -35,13 +49,15 @@ export function printCsv(csv: string, out: string | undefined): void {
 
 /** Prints `data` as JSON, or as `describe` puts it. */
 export function show<T>({ json }: OutputOptions, data: T, describe: (data: T) => string): void {
-  print(json ? JSON.stringify(data, null, 2) : harmless(describe(data)));
+  if (json) printJson(data);
+  else print(harmless(describe(data)));
 }
 
 function cellText(cell: Cell): string {
   if (cell instanceof Date) return cell.toISOString().replace(/\.\d+Z$/, "Z");
   if (typeof cell === "boolean") return cell ? "yes" : "no";
-  return (typeof cell === "object" ? cell.join(", ") : String(cell ?? "")).replace(/[\n\t]/g, " ");
+  const text = typeof cell !== "object" ? String(cell ?? "") : "id" in cell ? cell.id : cell.join(", ");
+  return text.replace(/[\n\t]/g, " ");
 }
 
 export function table<Row>(rows: readonly Row[], columns: Columns<Row>): string {

@@ -22,6 +22,7 @@ import { addRadiusConfigCommand } from "./commands/radius-config.js";
 import { addReservationCommands } from "./commands/reservations.js";
 import { addEntitlementCommands, addRoleCommands } from "./commands/roles.js";
 import { addServeCommands } from "./commands/serve.js";
+import { addServiceTokenCommands } from "./commands/service-tokens.js";
 import { addEndpointCommands, addServiceCommands } from "./commands/services.js";
 import { addSlaCommands } from "./commands/slas.js";
 import { addSubscriptionCommands } from "./commands/subscriptions.js";
@@ -48,6 +49,7 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
     addTrustCommands,
     addKeyCommands,
     addServiceCommands,
+    addServiceTokenCommands,
     addEndpointCommands,
     addFeedCommands,
     addPolicyCommands,

@@ -1,5 +1,5 @@
 import path from "node:path";
-import { stringify } from "yaml";
+import { Document, Scalar, visit } from "yaml";
 import type { VoDocument } from "../contracts/document.js";
 import type { OfferSpec } from "../contracts/market.js";
 import type { Credentials, PolicySpec, ServiceSpec } from "../contracts/types.js";
@@ -15,6 +15,7 @@ import {
   readMetadataLocation,
   readWsdl,
 } from "./input-files.js";
+import { escapeSteering, STEERING } from "./output.js";
 import { readPolicyFile, readPolicyToMatch } from "./policy-files.js";
 import { type LoginEntry, type OfferEntry, type PolicyEntry, type ServiceEntry, VO_FILE } from "./vo-schema.js";
 
@@ -45,7 +46,7 @@ export class VoFile {
       });
       throw new SetupError(mistakes.join("\n"));
     }
-    const { issuers, metadata, roleAuthorities, services = [], policies, offers, ...plain } = result.data;
+    const { issuers, metadata, roleAuthorities, services = [], policies, offers, usagePolicy, ...plain } = result.data;
     const specs: ServiceSpec[] = [];
     for (const [index, entry] of services.entries()) specs.push(await this.service(entry, ["services", index]));
     return {
@@ -64,6 +65,11 @@ export class VoFile {
       services: specs,
       policies: policies?.map((entry, index) => this.policy(entry, ["policies", index])),
       offers: offers?.map((entry, index) => this.offer(entry, ["offers", index, "policy"])),
+      usagePolicy: usagePolicy && {
+        text:
+          usagePolicy.text ?? this.at(["usagePolicy", "file"], () => readText(this.resolve(usagePolicy.file ?? ""))),
+        days: usagePolicy.days,
+      },
     };
   }
 
@@ -188,5 +194,11 @@ export function toVoFile({ policies, ...rest }: VoDocument): object {
 }
 
 export function writeVoFile(document: VoDocument): string {
-  return stringify(toVoFile(document), { lineWidth: 0, aliasDuplicateObjects: false }).trimEnd();
+  const yaml = new Document(toVoFile(document), { aliasDuplicateObjects: false });
+  visit(yaml, {
+    Scalar(_key, node) {
+      if (typeof node.value === "string" && node.value.search(STEERING) >= 0) node.type = Scalar.QUOTE_DOUBLE;
+    },
+  });
+  return escapeSteering(yaml.toString({ lineWidth: 0 })).replace(/\n$/, "");
 }

@@ -86,6 +86,13 @@ const offerPolicy = z.preprocess(
   ),
 );
 
+const tariff = map({
+  currency: text,
+  perCall: decimal.optional(),
+  perMegabyte: decimal.optional(),
+  perMinute: decimal.optional(),
+});
+
 const offer = map({
   service: text,
   kind: text,
@@ -95,12 +102,7 @@ const offer = map({
   latencyMs: whole.optional(),
   availability: decimal.optional(),
   guarantees: many(map({ metric: text, atLeast: decimal.optional(), atMost: decimal.optional() })),
-  tariff: map({
-    currency: text,
-    perCall: decimal.optional(),
-    perMegabyte: decimal.optional(),
-    perMinute: decimal.optional(),
-  }),
+  tariff,
   credit: map({ amount: decimal, currency: text }).optional(),
   windowSeconds: whole.optional(),
   minimumCalls: whole.optional(),
@@ -219,6 +221,10 @@ export const VO_FILE = map({
   warningDays: whole.nullish(),
   graceDays: whole.nullish(),
   acceptanceDays: whole.nullish(),
+  usagePolicy: map({ file: text.optional(), text: text.optional(), days: whole.optional() })
+    .refine((entry) => (entry.file === undefined) !== (entry.text === undefined), "needs either file or text")
+    .optional(),
+  radiusServers: many(map({ name: text, realms: many(text), provider: text.nullish(), tariff: tariff.nullish() })),
 });
 
 export type LoginEntry = z.infer<typeof login>;

@@ -22,12 +22,17 @@ export class ProviderFault extends Error {
   }
 }
 
-export function errorOfFault(fault: XmlElement, source: string, decisionId: string | undefined): Error {
+export function errorOfFault(
+  fault: XmlElement,
+  source: string,
+  decisionId: string | undefined,
+  mayBeOurs: boolean,
+): Error {
   const parts = subtree(fault);
   const text = parts.find(({ local }) => local === "faultstring" || local === "Text");
   const message = text ? trimmedText(text) : "A fault without a reason.";
   const detail = parts.find((part) => is(part, GUILDHALL, FAULT_ELEMENT));
-  if (!detail) return new ProviderFault(message, source, decisionId);
+  if (!detail || !mayBeOurs) return new ProviderFault(message, source, decisionId);
   const { code, ...details } = readElement(FaultDetail, detail, source, { skipUnknown: true });
   return new GuildhallError(code as FaultCode, message, details);
 }

@@ -5,6 +5,7 @@ import { DECISION_HEADER } from "../contracts/headers.js";
 import { GuildhallError, messageOf } from "../errors.js";
 import { DEFAULT_LIMITS } from "../limits.js";
 import { isProtectedUrl } from "../net/endpoint-rule.js";
+import { ByteReader } from "../soap/byte-reader.js";
 import { EnvelopeReader, readBody } from "../soap/envelope.js";
 import { readMessage, writeMessage } from "../soap/message.js";
 import type { SoapVersion } from "../soap/version.js";
@@ -28,6 +29,7 @@ export interface SoapReply {
   readonly children: readonly XmlElement[];
 }
 
+const MAX_DOCUMENT_BYTES = 64 * 2 ** 20;
 // An export of a large VO is far bigger than any request.
 const REPLY_LIMITS = { ...DEFAULT_LIMITS, envelopeBytes: 2 ** 28, elements: Infinity };
 
@@ -74,13 +76,18 @@ export class Transport {
       throw new ConnectionError(`${url} answered with ${problem}. Is that Guildhall's address?`);
     });
     const [first] = children;
-    if (first && is(first, namespace, "Fault")) throw errorOfFault(first, source, decisionId);
+    // Ours have an error's status, and the server lets no provider's with such a status pose as ours.
+    if (first && is(first, namespace, "Fault")) throw errorOfFault(first, source, decisionId, statusCode >= 400);
     return { decisionId, source, children };
   }
 
   async get(url: string): Promise<Buffer> {
     const { statusCode, body } = await this.send(url, { method: "GET" });
-    const bytes = Buffer.from(await body.arrayBuffer());
+    const { bytes, ended } = await new ByteReader(body).upTo(MAX_DOCUMENT_BYTES);
+    if (!ended) {
+      body.on("error", () => {}).destroy();
+      throw new ConnectionError(`${url} is larger than ${MAX_DOCUMENT_BYTES} bytes.`);
+    }
     if (statusCode !== 200) throw new ConnectionError(`${url} answered with HTTP ${statusCode}.`);
     return bytes;
   }

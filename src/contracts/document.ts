@@ -1,7 +1,9 @@
 import { clearable, complex, type Infer, list, optional, token } from "../soap/schema.js";
 import { BudgetSpec } from "./accounting.js";
 import { ExclusionSpec, GroupSpec, RoleAuthoritySpec } from "./grants.js";
+import { UsagePolicySpec } from "./joining.js";
 import { OfferSpec } from "./market.js";
+import { RadiusServerSpec } from "./network.js";
 import {
   AdmissionSpec,
   AllowedEndpoint,
@@ -38,5 +40,7 @@ export const VoDocument = complex("VoDocument", {
   offers: optional(list("offerSpec", OfferSpec)),
   budgets: optional(list("budgetSpec", BudgetSpec)),
   ...MEMBERSHIP_RULES,
+  usagePolicy: optional(UsagePolicySpec),
+  radiusServers: optional(list("radiusServerSpec", RadiusServerSpec)),
 });
 export type VoDocument = Infer<typeof VoDocument>;

@@ -12,13 +12,13 @@ export const FEED_OPERATIONS = {
     "provider",
     "Issues a token that reads the VO's feeds. It is shown only this once.",
     { ...OWNER, days },
-    complex("IssuedFeedToken", { id: string, token: string, expires: dateTime, ...Report.fields }),
+    complex("FeedTokenReport", { ...Report.fields, id: string, expires: dateTime, token: string }),
   ),
   AllowFeedCertificate: change(
     "provider",
     "Lets the TLS client with this subject read the VO's feeds. `issuer` is a trusted certificate authority's entry.",
     { ...OWNER, subject: Id, issuer: optional(Uri), days },
-    complex("AllowedFeedCertificate", { id: string, ...Report.fields }),
+    complex("FeedCertificateReport", { ...Report.fields, id: string }),
   ),
   RevokeFeedCredential: change("provider", "Ends a feed token, or a certificate's access.", { vo, id: Name }),
   ListFeedCredentials: read(

@@ -13,15 +13,25 @@ import {
   token,
 } from "../soap/schema.js";
 import { change, flag, page, PAGING, read, Report } from "./operation.js";
-import { Certificates, Id, Identity, Issuers, Label, Name, Reason, Roles, Scopes, Uri } from "./types.js";
+import {
+  Certificates,
+  Id,
+  Identity,
+  Issuers,
+  Label,
+  MemberName,
+  Name,
+  OF_MEMBER,
+  Reason,
+  Roles,
+  Scopes,
+  Uri,
+} from "./types.js";
 
 export const MAX_DELEGATION_DEPTH = 8;
 
 const vo = Name;
 const Uuid = token("Uuid", 36, { pattern: "[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", expected: "an id from a list" });
-/** `issuer` is needed where the id does not tell. */
-const HOLDER = { id: Id, issuer: optional(Uri) };
-const Made = complex("Made", { ...Report.fields, id: Uuid });
 
 export const GrantKind = enumeration("GrantKind", ["role", "group", "entitlement"]);
 export type GrantKind = Infer<typeof GrantKind>;
@@ -66,7 +76,7 @@ export type Delegation = Infer<typeof Delegation>;
 export const GroupSpec = complex("GroupSpec", {
   name: Label,
   description: clearable(Reason),
-  managers: optional(list("memberName", complex("MemberName", HOLDER))),
+  managers: optional(list("memberName", MemberName)),
 });
 export type GroupSpec = Infer<typeof GroupSpec>;
 
@@ -88,38 +98,38 @@ export const GRANT_OPERATIONS = {
   AddGrant: change(
     "member",
     "Grants a role, group or entitlement for a period. Needs a manager, a delegation of the role, or a manager of the group.",
-    { vo, ...HOLDER, kind: GrantKind, name: Label, starts: optional(dateTime), ends: optional(dateTime) },
-    Made,
+    { vo, ...OF_MEMBER, kind: GrantKind, name: Label, starts: optional(dateTime), ends: optional(dateTime) },
+    complex("GrantReport", { ...Report.fields, id: Uuid }),
   ),
   RevokeGrant: change("member", "Ends a grant. Needs a manager, or one with authority over it.", { vo, id: Uuid }),
   ListGrants: read(
     "member",
     "Lists grants: for a manager all, and for others those that they hold or have authority over.",
-    { vo, id: optional(Id), kind: optional(GrantKind), name: optional(Label), ...PAGING },
+    { vo, member: optional(Id), kind: optional(GrantKind), name: optional(Label), ...PAGING },
     page("grant", Grant),
   ),
   ExplainHolding: read(
     "member",
     "Traces how the caller or, for a manager, a member came to hold a role, group or entitlement.",
-    { vo, ...HOLDER, name: Label },
+    { vo, ...OF_MEMBER, name: Label },
     complex("Holding", {
       holds: boolean,
       ways: list("way", complex("Way", { stands: boolean, steps: list("step", string) })),
     }),
   ),
-  Delegate: change(
+  AddDelegation: change(
     "member",
     "Lets a member grant roles to some people, for a period. They may pass it on `depth` times. Needs a manager or a delegation.",
     {
       vo,
-      ...HOLDER,
+      ...OF_MEMBER,
       roles: Roles,
       people: People,
       starts: optional(dateTime),
       ends: dateTime,
       depth: optional(integer(0, MAX_DELEGATION_DEPTH)),
     },
-    Made,
+    complex("DelegationReport", { ...Report.fields, id: Uuid }),
   ),
   RevokeDelegation: change("member", "Ends a delegation and all below it. Needs a manager, its holder or one above.", {
     vo,
@@ -157,8 +167,8 @@ export const GRANT_OPERATIONS = {
   IssueAttributeCertificate: change(
     "member",
     "Writes a grant of a role as an X.509 attribute certificate. Needs its holder, or one with authority over it.",
-    { vo, id: Uuid },
-    complex("AttributeCertificateIssued", { ...Report.fields, certificate: string, authority: string }),
+    { vo, grant: Uuid },
+    complex("AttributeCertificateReport", { ...Report.fields, certificate: string, authority: string }),
   ),
   TrustRoleAuthority: change("manager", "Trusts an authority's attribute certificates for some roles.", {
     vo,

@@ -85,7 +85,7 @@ const manager = {
     { vo: voOrInstallation, ...PAGING },
     page("metadataSource", types.MetadataSource),
   ),
-  ListKeys: read("manager", "Lists our own keys.", { vo: voOrInstallation }, page("key", types.Key)),
+  ListKeys: read("manager", "Lists our own keys.", { vo: voOrInstallation, ...PAGING }, page("key", types.Key)),
   RotateKey: change("manager", "Makes a new key, which takes over from the old one after an overlap.", {
     vo: voOrInstallation,
     purpose: types.KeyPurpose,
@@ -178,18 +178,18 @@ const provider = {
   IssueServiceToken: change(
     "provider",
     "Issues the token with which a service calls others in its VO.",
-    { vo, name: Name, days: optional(integer(1, types.MAX_SERVICE_TOKEN_DAYS)) },
+    { vo, service: Name, days: optional(integer(1, types.MAX_SERVICE_TOKEN_DAYS)) },
     complex("ServiceTokenReport", { ...Report.fields, id: string, expires: dateTime, token: embeddedXml }),
   ),
   RevokeServiceToken: change("provider", "Revokes one of a service's tokens or, without `id`, all.", {
     vo,
-    name: Name,
+    service: Name,
     id: optional(Label),
   }),
   ListServiceTokens: read(
     "provider",
     "Lists a service's tokens.",
-    { vo, name: Name, ...PAGING },
+    { vo, service: Name, ...PAGING },
     page("serviceToken", complex("ServiceToken", { id: string, expires: dateTime })),
   ),
   RemoveService: change("provider", "Removes a service and its policies.", { vo, name: Name }),
@@ -224,7 +224,7 @@ const a4c = {
     oldPassword: string,
     newPassword: string,
   }),
-  ChangeProfile: change(
+  UpdateHomeProfile: change(
     "authenticated",
     "Changes the caller's own name and address, and passes them to their VOs. A peer may bring the caller's token.",
     types.PROFILE,

@@ -42,9 +42,8 @@ const ApplicationEvent = complex("ApplicationEvent", {
 });
 
 export const Application = complex("Application", {
-  reference: string,
-  id: Id,
-  issuer: Uri,
+  id: string,
+  applicant: Identity,
   renewal: boolean,
   name: optional(Label),
   email: optional(string),
@@ -75,7 +74,11 @@ export const PersonalData = complex("PersonalData", {
 });
 export type PersonalData = Infer<typeof PersonalData>;
 
-const APPLICATION = { vo, reference: Label };
+/** `days` are those that members have to accept a new text. */
+export const UsagePolicySpec = complex("UsagePolicySpec", { text: string, days: optional(integer(0, 365)) });
+export type UsagePolicySpec = Infer<typeof UsagePolicySpec>;
+
+const APPLICATION = { vo, id: Label };
 
 export const JOINING_OPERATIONS = {
   SetMembershipRules: change("manager", "Sets whether people may apply, and how long memberships last.", {
@@ -100,12 +103,12 @@ export const JOINING_OPERATIONS = {
     "authenticated",
     "Asks to join a VO or, from a member, for a renewal.",
     { vo, name: optional(Label), email: optional(Email), message: optional(Reason), usagePolicy },
-    complex("ApplicationReport", { ...Report.fields, reference: string }),
+    complex("ApplicationReport", { ...Report.fields, id: string }),
   ),
   ListApplications: read(
     "manager",
     "Lists the applications with their history, the oldest first.",
-    { vo, status: optional(ApplicationStatus), id: optional(Id), ...PAGING },
+    { vo, status: optional(ApplicationStatus), applicant: optional(Id), ...PAGING },
     page("application", Application),
   ),
   NoteApplication: change("manager", "Adds a note that only managers see.", { ...APPLICATION, note: Reason }),
@@ -126,8 +129,7 @@ export const JOINING_OPERATIONS = {
   LeaveVo: change("authenticated", "Ends the caller's membership, under all its linked identities.", { vo }),
   PublishUsagePolicy: change("manager", "Publishes the next version, which members must accept within `days`.", {
     vo,
-    text: string,
-    days: optional(integer(0, 365)),
+    ...UsagePolicySpec.fields,
   }),
   GetUsagePolicy: read(
     "authenticated",
@@ -141,7 +143,7 @@ export const JOINING_OPERATIONS = {
   }),
   OfferLink: change("member", "Names a further identity of the caller, which has an hour to confirm.", PERSON),
   ConfirmLink: change("authenticated", "Links the caller to the member who named them.", PERSON),
-  Unlink: change("member", "Removes one of the caller's further identities.", PERSON),
+  RemoveLink: change("member", "Removes one of the caller's further identities.", PERSON),
   ExportMemberData: read("manager", "Gives what the VO holds on a person.", { ...PERSON, ...PAGING }, PersonalData),
   ExportOwnData: read("authenticated", "Gives what the VO holds on the caller.", { vo, ...PAGING }, PersonalData),
   EraseMember: change("manager", "Removes a person, and erases them from the VO's records.", PERSON),

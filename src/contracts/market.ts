@@ -16,7 +16,7 @@ import {
 } from "../soap/schema.js";
 import { Charge, Money, Tariff } from "./money.js";
 import { change, flag, page, PAGING, read, Report } from "./operation.js";
-import { Id, Identity, Label, Name, PolicyNode, Reason, Roles, RoleSpec, Uri } from "./types.js";
+import { Id, Identity, Label, MemberName, Name, PolicyNode, Reason, Roles, RoleSpec, Uri } from "./types.js";
 
 const vo = Name;
 const ONE = { vo, id: Label };
@@ -116,7 +116,7 @@ export const Side = enumeration("Side", ["customer", "provider"]);
 export type Side = Infer<typeof Side>;
 
 /** "requested" waits for the provider, and "countered" for the customer. */
-const NegotiationState = enumeration("NegotiationState", ["requested", "countered", "agreed", "rejected", "expired"]);
+const NegotiationStatus = enumeration("NegotiationStatus", ["requested", "countered", "agreed", "rejected", "expired"]);
 const Round = complex("Round", { by: Side, time: dateTime, terms: Terms, note: optional(Reason) });
 export type Round = Infer<typeof Round>;
 
@@ -126,7 +126,7 @@ const PARTIES = { service: Name, provider: optional(Name), customer: Identity };
 export const Negotiation = complex("Negotiation", {
   id: string,
   ...PARTIES,
-  state: NegotiationState,
+  status: NegotiationStatus,
   expires: dateTime,
   rounds: list("round", Round),
   rejectedBy: optional(Side),
@@ -147,13 +147,12 @@ export const Sla = complex("Sla", {
 });
 export type Sla = Infer<typeof Sla>;
 
-const Person = complex("Person", { id: Id, issuer: optional(Uri) });
-const User = complex("User", { ...Person.fields, roles: optional(Roles) });
+const User = complex("User", { ...MemberName.fields, roles: optional(Roles) });
 export type User = Infer<typeof User>;
 const Users = list("user", User);
 const Policies = list("reservationPolicy", complex("ReservationPolicy", { at: PolicyNode, document: embeddedXml }));
 const Providers = list("provider", Name);
-const ReservationState = enumeration("ReservationState", ["pending", "active", "ended"]);
+const ReservationStatus = enumeration("ReservationStatus", ["pending", "active", "ended"]);
 
 /** Calls go to `url`, under the name `service`, and are answered by `servedBy`. A provider sees no `users`, `budget` or `moveTo`. */
 export const Reservation = complex("Reservation", {
@@ -165,7 +164,7 @@ export const Reservation = complex("Reservation", {
   url: Uri,
   /** Its address as a WS-Resource. */
   resource: Uri,
-  state: ReservationState,
+  status: ReservationStatus,
   starts: dateTime,
   ends: dateTime,
   endReason: optional(string),
@@ -254,7 +253,7 @@ export const MARKET_OPERATIONS = {
   RequestTerms: change(
     "member",
     "Asks for terms. Those that the offer covers are agreed at once. A manager may name another customer.",
-    { vo, service: Name, ...PROPOSAL, customer: optional(Person) },
+    { vo, service: Name, ...PROPOSAL, customer: optional(MemberName) },
     NegotiationReport,
   ),
   CounterTerms: change(
@@ -274,7 +273,7 @@ export const MARKET_OPERATIONS = {
   ListNegotiations: read(
     "member",
     "Lists the caller's negotiations as customer or provider, the newest first.",
-    { ...OF_SERVICE, state: optional(NegotiationState), ...PAGING },
+    { ...OF_SERVICE, status: optional(NegotiationStatus), ...PAGING },
     page("negotiation", Negotiation),
   ),
   GetSla: read("member", "Gives an SLA, to either side.", ONE, Sla),
@@ -285,7 +284,7 @@ export const MARKET_OPERATIONS = {
     page("sla", Sla),
   ),
 
-  Reserve: change(
+  BuyReservation: change(
     "member",
     "Buys on an SLA: reserves its places, and sets up the operative VO with its members, service and policies.",
     {
@@ -313,7 +312,7 @@ export const MARKET_OPERATIONS = {
   ListReservations: read(
     "member",
     "Lists the caller's reservations, the newest first.",
-    { ...OF_SERVICE, state: optional(ReservationState), ...PAGING },
+    { ...OF_SERVICE, status: optional(ReservationStatus), ...PAGING },
     page("reservation", Reservation),
   ),
 

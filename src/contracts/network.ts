@@ -27,14 +27,21 @@ const Realms = list(
 );
 
 /** `realms` are dropped from the ends of user names. `provider` and `tariff` are for charging. */
-export const RadiusServer = complex("RadiusServer", {
+export const RadiusServerSpec = complex("RadiusServerSpec", {
+  name: Name,
+  realms: optional(Realms),
+  provider: clearable(Name),
+  tariff: clearable(Tariff),
+});
+export type RadiusServerSpec = Infer<typeof RadiusServerSpec>;
+
+const RadiusServer = complex("RadiusServer", {
   name: Name,
   realms: Realms,
   provider: optional(Name),
   tariff: optional(Tariff),
   created: dateTime,
 });
-export type RadiusServer = Infer<typeof RadiusServer>;
 
 /** `router` is the access router, and `device` its Calling-Station-Id. */
 export const NetworkSession = complex("NetworkSession", {
@@ -56,14 +63,7 @@ export const NETWORK_OPERATIONS = {
   RegisterRadiusServer: change(
     "operator",
     "Lets a RADIUS server ask for logins to a VO's network, or changes it. A new secret is shown only this once.",
-    {
-      vo: Name,
-      name: Name,
-      realms: optional(Realms),
-      provider: clearable(Name),
-      tariff: clearable(Tariff),
-      newSecret: flag,
-    },
+    { vo: Name, ...RadiusServerSpec.fields, newSecret: flag },
     complex("RadiusServerReport", { ...Report.fields, url: string, secret: optional(string) }),
   ),
   RemoveRadiusServer: change("operator", "Removes a RADIUS server, with its sessions and tickets.", {

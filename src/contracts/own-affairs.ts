@@ -79,6 +79,6 @@ export const OWN_OPERATIONS = {
     "operator",
     "Issues a link that signs the caller in to the portal, once.",
     {},
-    complex("SignInLink", { ...Report.fields, link: string, expires: dateTime }),
+    complex("SignInLinkReport", { ...Report.fields, link: string, expires: dateTime }),
   ),
 };

@@ -94,7 +94,7 @@ export const POLICY_OPERATIONS = {
     "Says whether a member may call a service or an operation. It uses up no quota.",
     {
       vo,
-      id: Id,
+      member: Id,
       issuer: optional(Uri),
       at: PolicyNode,
       time,
@@ -113,7 +113,7 @@ export const POLICY_OPERATIONS = {
   WhatCan: read(
     "member",
     "Lists what the caller may call or, for a manager, what a member may. `limit` counts the services looked at.",
-    { vo, id: optional(Id), issuer: optional(Uri), time, ...PAGING },
+    { vo, member: optional(Id), issuer: optional(Uri), time, ...PAGING },
     page("nodeAccess", complex("NodeAccess", { at: PolicyNode, ...Access.fields })),
   ),
   ComparePolicy: read(

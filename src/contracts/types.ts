@@ -183,6 +183,11 @@ export const MemberSpec = complex("MemberSpec", {
 });
 export type MemberSpec = Infer<typeof MemberSpec>;
 
+/** `issuer` is needed where the id does not tell. */
+export const MemberName = complex("MemberName", { id: Id, issuer: optional(Uri) });
+/** In a request that is about something else, whose own id would be `id`. */
+export const OF_MEMBER = { member: Id, issuer: optional(Uri) };
+
 export const Member = complex("Member", {
   id: Id,
   issuer: Uri,
@@ -198,11 +203,9 @@ export const Member = complex("Member", {
   status: Status,
   suspended: optional(Reason),
   created: dateTime,
-  suspendedBy: optional(Id),
-  suspendedByIssuer: optional(Uri),
+  suspendedBy: optional(Identity),
   /** For a further identity: the member whose rights and expiry it has. */
-  linkedTo: optional(Id),
-  linkedToIssuer: optional(Uri),
+  linkedTo: optional(Identity),
   acceptedVersion: optional(integer()),
   acceptedAt: optional(dateTime),
   /** They cannot act until they accept the usage policy. */

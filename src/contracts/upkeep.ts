@@ -1,16 +1,6 @@
 // What an operator does to keep an installation in order.
-import {
-  boolean,
-  complex,
-  dateTime,
-  enumeration,
-  type Infer,
-  integer,
-  list,
-  optional,
-  string,
-} from "../soap/schema.js";
-import { change, flag, read, Report } from "./operation.js";
+import { boolean, complex, dateTime, enumeration, type Infer, integer, optional, string } from "../soap/schema.js";
+import { change, flag, page, PAGING, read, Report } from "./operation.js";
 import { Label, Name } from "./types.js";
 
 export const DEFAULT_WARNING_DAYS = 30;
@@ -43,12 +33,12 @@ export const UPKEEP_OPERATIONS = {
     "operator",
     "Drops the audit records from before a time, of a VO or of all. Ask again while `more` is true.",
     { vo: optional(Name), deletedVo: optional(Label), before: dateTime, dryRun: flag },
-    complex("PrunedAudit", { records: integer(), more: boolean, ...Report.fields }),
+    complex("PruneReport", { ...Report.fields, records: integer(), more: boolean }),
   ),
   ListExpiringCertificates: read(
     "operator",
     "Lists the stored certificates, CRLs and metadata that have ended or end within `days`, the soonest first.",
-    { vo: optional(Name), days: optional(integer(0, 36_500)) },
-    complex("Expiries", { items: list("expiry", Expiry) }),
+    { vo: optional(Name), days: optional(integer(0, 36_500)), ...PAGING },
+    page("expiry", Expiry),
   ),
 };

@@ -35,7 +35,7 @@ interface Return extends Pick<Visit, "nonceHash" | "path"> {
 }
 
 /** Under an application's endpoint, the web server passes this on to the Guard. */
-export const GUARD_PATH = ".guildhall";
+const GUARD_PATH = ".guildhall";
 export const VISIT_MS = 900_000;
 const RETURN_MS = 60_000;
 const SAFE_METHODS = ["GET", "HEAD", "OPTIONS"];

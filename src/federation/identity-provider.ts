@@ -38,7 +38,7 @@ export interface SignOn extends Pick<AuthnRequest, "id" | "contexts"> {
 }
 
 /** The operation under which the policy tree knows it. */
-export const SIGN_ON = "SignOn";
+const SIGN_ON = "SignOn";
 const ASSERTION_MS = 300_000;
 /** The application cannot hear of a suspension, so it is asked to come back. */
 const APPLICATION_SESSION_MS = 3_600_000;

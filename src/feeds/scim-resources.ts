@@ -18,7 +18,7 @@ const INDIGO_USER = "urn:indigo-dc:scim:schemas:IndigoUser";
 const MEMBER = "urn:guildhall:scim:schemas:Member";
 
 /** An id spells out what it names, so that one resource is found without a search. */
-export function scimId(...parts: string[]): string {
+function scimId(...parts: string[]): string {
   return Buffer.from(parts.join("\n")).toString("base64url");
 }
 

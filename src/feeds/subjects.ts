@@ -16,7 +16,7 @@ export interface Subject extends Identity {
 const OPENSSL_NAMES: Readonly<Record<string, string>> = { givenName: "GN", STREET: "street" };
 
 /** Undefined if the slash form would also name someone else, as with a CN of "a/CN=b", or would not fit on a line. */
-export function slashForm(id: string): string | undefined {
+function slashForm(id: string): string | undefined {
   let text: string;
   try {
     const parts = parseDn(id).map((attributes) =>

@@ -19,7 +19,7 @@ import { readMessage, writeMessage } from "../soap/message.js";
 import { type SoapVersion, versionOfContentType } from "../soap/version.js";
 import { SecurityHeader } from "../wss/security-header.js";
 import { SignedMessage } from "../wss/signed-message.js";
-import type { MemoryShare } from "./memory-budget.js";
+import type { MemoryShare } from "../soap/memory-budget.js";
 
 export interface HttpRequest {
   readonly stream: Readable;

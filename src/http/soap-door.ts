@@ -5,7 +5,7 @@ import type { FastifyBaseLogger } from "fastify";
 import type { Reply } from "../agents/provider-reply.js";
 import { DECISION_HEADER } from "../contracts/headers.js";
 import { asRefusal, type FaultKind, FAULTS, type GuildhallError, messageOf } from "../errors.js";
-import { MemoryBudget } from "../filter/memory-budget.js";
+import { MemoryBudget } from "../soap/memory-budget.js";
 import { Exchange } from "../filter/soap-filter.js";
 import type { Limits } from "../limits.js";
 import { networkOf } from "../net/endpoint-rule.js";

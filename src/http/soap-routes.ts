@@ -23,7 +23,7 @@ export interface SoapParts {
   readonly door: SoapDoor;
 }
 
-export function soapRoute(
+function soapRoute(
   app: FastifyInstance,
   url: string,
   door: SoapDoor,

@@ -19,9 +19,20 @@ const MAX_PENDING = 10_000;
 const MAX_EVENTS = 200;
 const MAX_MANAGERS_TOLD = 20;
 
-export function toApplication({ voId, name, email, history, ...always }: ApplicationRow): Application {
+export function toApplication({
+  voId,
+  reference,
+  id,
+  issuer,
+  name,
+  email,
+  history,
+  ...always
+}: ApplicationRow): Application {
   return {
     ...always,
+    id: reference,
+    applicant: { issuer, id },
     ...withoutBlanks({ name, email }),
     history: history.map((each) => ({ ...each, time: new Date(each.time) })),
   };
@@ -29,7 +40,7 @@ export function toApplication({ voId, name, email, history, ...always }: Applica
 
 async function namedApplication({ db, vo, decision }: ChangeContext, reference: string): Promise<ApplicationRow> {
   const application = await db.findOneBy(APPLICATIONS, { voId: vo.id, reference });
-  if (!application) throw notFound("application", reference, "reference");
+  if (!application) throw notFound("application", reference, "id");
   decision.target = application.id;
   return application;
 }
@@ -37,7 +48,7 @@ async function namedApplication({ db, vo, decision }: ChangeContext, reference: 
 async function pendingApplication(context: ChangeContext, reference: string): Promise<ApplicationRow> {
   const application = await namedApplication(context, reference);
   if (application.status !== "pending")
-    throw new GuildhallError("conflict", `The application was ${application.status} already.`, { field: "reference" });
+    throw new GuildhallError("conflict", `The application was ${application.status} already.`, { field: "id" });
   return application;
 }
 
@@ -74,7 +85,7 @@ async function tellManagers(context: ChangeContext, { id, reference, renewal }: 
   );
   const subject = `An application to ${vo.name}`;
   const command = `guildhall applications list --status pending --vo ${vo.name} --server ${site.url}`;
-  const text = `${id} asks ${renewal ? "for a renewal" : "to join"}. The reference is ${reference}.\n\n  ${command}\n`;
+  const text = `${id} asks ${renewal ? "for a renewal" : "to join"}. The application's id is ${reference}.\n\n  ${command}\n`;
   await queueMail(
     context,
     managers.slice(0, MAX_MANAGERS_TOLD).map(({ email }) => ({ to: email, subject, text })),
@@ -110,31 +121,31 @@ export const applicationHandlers: Handlers<
     };
     await addEvent(context, application, "applied", message);
     await tellManagers(context, application);
-    return { reference: application.reference };
+    return { id: application.reference };
   },
 
-  async ListApplications({ db, vo }, { status, id, ...paging }) {
+  async ListApplications({ db, vo }, { status, applicant, ...paging }) {
     const query = rowsOf(db, APPLICATIONS, vo.id);
     if (status) query.andWhere("row.status = :status", { status });
-    if (id) query.andWhere("row.id = :id", { id });
+    if (applicant) query.andWhere("row.id = :applicant", { applicant });
     return mapPage(await pageOf(query, ["reference"], paging), toApplication);
   },
 
-  async NoteApplication(context, { reference, note }) {
-    const application = await namedApplication(context, reference);
+  async NoteApplication(context, { id, note }) {
+    const application = await namedApplication(context, id);
     if (application.history.length >= MAX_EVENTS)
       throw new GuildhallError("limit-exceeded", `An application has at most ${MAX_EVENTS} notes.`);
     await addEvent(context, application, "noted", note);
   },
 
-  async ApproveApplication(context, { vo, reference, message, ...settings }) {
-    const application = await pendingApplication(context, reference);
+  async ApproveApplication(context, { vo, id, message, ...settings }) {
+    const application = await pendingApplication(context, id);
     const { name, email, renewal } = application;
     if (renewal) await renewMember(context, application, settings);
     else await admitMember(context, application, { ...settings, name, email });
     await decide(context, application, "approved", message);
   },
 
-  RejectApplication: async (context, { reference, reason }) =>
-    decide(context, await pendingApplication(context, reference), "rejected", reason),
+  RejectApplication: async (context, { id, reason }) =>
+    decide(context, await pendingApplication(context, id), "rejected", reason),
 };

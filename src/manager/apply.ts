@@ -2,8 +2,10 @@ import { allIssuers } from "../a4c/issuers.js";
 import { allSources } from "../a4c/metadata-store.js";
 import type { VoDocument } from "../contracts/document.js";
 import type { Identity } from "../contracts/types.js";
+import { placed } from "../errors.js";
 import { allAttachments } from "../policy/attachments.js";
 import { formatNode } from "../policy/node.js";
+import { currentUsagePolicy } from "../registry/joining.js";
 import { allMembers, type MemberRow } from "../registry/members.js";
 import { allServices, type ServiceRow } from "../registry/services.js";
 import {
@@ -26,8 +28,10 @@ import { actsFor } from "./permissions.js";
 import { putPolicies, toPolicySpec } from "./policies.js";
 import { checkPoliciesFit } from "./policy-fit.js";
 import { attachmentName, dropAttachment, followStoredPolicies, ownerOf } from "./policy-store.js";
+import { applyRadiusServers, exportRadiusServers } from "./radius-servers.js";
 import { dropRoles, putRoles, toRoleSpec } from "./roles.js";
 import { dropService, putService, toServiceSpec } from "./services.js";
+import { publishUsagePolicy } from "./usage-policy.js";
 import { allEntitlements, allRoles, roleGraph, VOS } from "./vo.js";
 import { putVo, VO_DEFAULTS } from "./vos.js";
 
@@ -99,6 +103,12 @@ async function apply(context: ChangeContext, document: VoDocument): Promise<void
   }
   await context.providerDomain.applyDocument(context, document);
   await applyGroups(context, document);
+  await applyRadiusServers(context, document.radiusServers ?? []);
+  if (document.usagePolicy) {
+    await publishUsagePolicy(context, document.usagePolicy).catch((error: unknown) => {
+      throw placed("usagePolicy", error);
+    });
+  }
   await followStoredPolicies(context);
   await each(earlier, "services", async (before) => before && checkPoliciesFit(context, before));
 }
@@ -132,6 +142,8 @@ export const documentHandlers: Handlers<"ApplyVo" | "ExportVo"> = {
         services: (await allServices(db, vo.id)).map(toServiceSpec),
         policies: (await allAttachments(db, vo.id)).map(toPolicySpec),
         ...(await providerDomain.exportDocument(db, vo.id)),
+        usagePolicy: await currentUsagePolicy(db, vo.id).then((policy) => policy && { text: policy.text }),
+        radiusServers: await exportRadiusServers(db, vo.id),
       }),
     })),
 };

@@ -142,11 +142,11 @@ export async function certifiedRoles(
 }
 
 export const attributeCertificateHandlers: Handlers<"IssueAttributeCertificate"> = {
-  async IssueAttributeCertificate(context, { id }) {
+  async IssueAttributeCertificate(context, { grant: id }) {
     const { db, vo, site, a4c, decision, log, transaction } = context;
-    const grant = await namedGrant(context, id, true);
+    const grant = await namedGrant(context, id, true, "grant");
     if (grant.kind !== "role" || grant.listed)
-      throw invalid("id", "Only a role that was given with AddGrant is written as a certificate.");
+      throw invalid("grant", "Only a role that was given with AddGrant is written as a certificate.");
     const holder = holderOf(grant);
     const lapse =
       (await lapseOf(decision, vo, grant)) ??

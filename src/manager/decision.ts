@@ -54,8 +54,10 @@ export class Decision {
 
   entry(): AuditEntry {
     const { id, voId, kind, action, actor, target, refusal } = this;
+    const privateReason =
+      refusal?.details.forOperator && voId !== INSTALLATION ? undefined : refusal?.details.privateReason;
     // The reason on record may be for managers only.
-    if (this.kind === "call" && refusal?.details.privateReason !== undefined) this.note({ told: refusal.message });
+    if (this.kind === "call" && privateReason !== undefined) this.note({ told: refusal?.message });
     const own = JSON.stringify(this.noted);
     return {
       id,
@@ -67,7 +69,7 @@ export class Decision {
       code: refusal?.code,
       actor,
       target,
-      reason: refusal ? (refusal.details.privateReason ?? refusal.message) : this.reason,
+      reason: refusal ? (privateReason ?? refusal.message) : this.reason,
       facts: own === "{}" ? `{${this.notedJson.slice(1)}}` : `${own.slice(0, -1)}${this.notedJson}}`,
     };
   }

@@ -22,7 +22,7 @@ import { checkExist } from "./graphs.js";
 import { breakIn, covers } from "./held-grants.js";
 import { invalid } from "./issuer-rules.js";
 import { issuerName } from "./member-issuers.js";
-import { namedMember } from "./members.js";
+import { namedMember, ofMember } from "./members.js";
 import { denied, isManager, notFound } from "./permissions.js";
 import { actingIdentity, identitiesOf } from "./persons.js";
 
@@ -108,8 +108,8 @@ export async function dropDelegation(
   log.removed("delegation", holderId, `${id}, with all below it`);
 }
 
-export const delegationHandlers: Handlers<"Delegate" | "RevokeDelegation" | "ListDelegations"> = {
-  async Delegate(context, input) {
+export const delegationHandlers: Handlers<"AddDelegation" | "RevokeDelegation" | "ListDelegations"> = {
+  async AddDelegation(context, input) {
     const { db, vo, caller, decision, log, transaction } = context;
     const { starts = new Date(decision.now), ends, depth = 0 } = input;
     const rules = await grantRulesFact(decision.facts, vo.id);
@@ -125,7 +125,7 @@ export const delegationHandlers: Handlers<"Delegate" | "RevokeDelegation" | "Lis
       throw invalid("people", "The list of people is empty. Leave it out to mean all from the issuer.");
     if (scopes.length + ids.length > MAX_NAMED) throw invalid("people", `Name at most ${MAX_NAMED} scopes and ids.`);
     const people = { issuer: issuerName(context, issuer), scopes, ids: ids.map((id) => dnId(id) ?? id) };
-    const named = await namedMember(context, input);
+    const named = await ofMember(context, input, namedMember);
     const to = named.linkedTo ?? named;
     const obstacle = (link: DelegationRow): string | undefined => {
       if (link.people.issuer !== people.issuer) return `it is for people from ${link.people.issuer}`;

@@ -5,6 +5,7 @@ import { DEFAULT_WARNING_DAYS, type Expiry } from "../contracts/upkeep.js";
 import { SERVICES } from "../registry/services.js";
 import { type Db, INSTALLATION } from "../store/database.js";
 import type { SecretBox } from "../store/secret-box.js";
+import { pageAmong } from "../store/table.js";
 import { readCertificates } from "../x509/certificate.js";
 import { readCrls } from "../x509/crl.js";
 import { formatDn, subjectDn } from "../x509/dn.js";
@@ -129,8 +130,8 @@ export function endingWithin(expiries: readonly Expiry[], days: number, now: num
 }
 
 export const expiryHandlers: Handlers<"ListExpiringCertificates"> = {
-  async ListExpiringCertificates({ db, box, vo, decision }, { days = DEFAULT_WARNING_DAYS }) {
+  async ListExpiringCertificates({ db, box, vo, decision }, { days = DEFAULT_WARNING_DAYS, ...paging }) {
     const all = await findExpiries(db, box, vo.id === INSTALLATION ? undefined : vo.id);
-    return { items: endingWithin(all, days, decision.now) };
+    return pageAmong(endingWithin(all, days, decision.now), paging);
   },
 };

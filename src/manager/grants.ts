@@ -26,7 +26,7 @@ import { groupsManagedBy, isWithin } from "./groups.js";
 import { lapseOf } from "./held-grants.js";
 import { invalid } from "./issuer-rules.js";
 import { MemberIssuers } from "./member-issuers.js";
-import { type MemberName, namedMember, putMembers } from "./members.js";
+import { type MemberName, namedMember, putMembers, ofMember } from "./members.js";
 import { denied, isManager, notFound } from "./permissions.js";
 import { actingIdentity, identitiesOf, namedIdentity } from "./persons.js";
 
@@ -72,9 +72,9 @@ export async function toGrant({ decision, vo }: ReadContext, row: GrantRow): Pro
   };
 }
 
-export async function namedGrant(context: ReadContext, id: string, orHolds: boolean): Promise<GrantRow> {
+export async function namedGrant(context: ReadContext, id: string, orHolds: boolean, field = "id"): Promise<GrantRow> {
   const grant = await (await grantsFor(context, orHolds)).andWhere("row.id = :id", { id }).getOne();
-  if (!grant) throw notFound("grant", id, "id");
+  if (!grant) throw notFound("grant", id, field);
   return grant;
 }
 
@@ -135,7 +135,7 @@ async function addGrant(context: ChangeContext, input: Input<"AddGrant">): Promi
     throw invalid("name", `A group's name has 1 to ${MAX_GROUP_DEPTH} parts.`);
   if (kind !== "group") checkExist(kind, kind === "role" ? vo.roles : vo.entitlements, [name], "name");
   checkPeriod(starts, ends, decision.now);
-  const to = await namedPerson(context, input);
+  const to = await ofMember(context, input, namedPerson);
   const delegation = await authorityFor(context, to, { kind, name, starts, ends });
 
   await makeRoom(context, to);
@@ -180,9 +180,9 @@ export const grantHandlers: Handlers<"AddGrant" | "RevokeGrant" | "ListGrants"> 
     log.removed("grant", holder.id, `${id}, of the ${grant.kind} ${grant.name}`);
   },
 
-  async ListGrants(context, { id, kind, name, ...paging }) {
+  async ListGrants(context, { member, kind, name, ...paging }) {
     const query = await grantsFor(context, true);
-    if (id !== undefined) query.andWhere("row.holderId = :id", { id });
+    if (member !== undefined) query.andWhere("row.holderId = :member", { member });
     if (kind !== undefined) query.andWhere("row.kind = :kind", { kind });
     if (name !== undefined) query.andWhere("row.name = :name", { name });
     const { items: rows, next } = await pageOf(query, ["holderId", "holderIssuer", "id"], paging);

@@ -55,12 +55,12 @@ export function compileAdmission({ attribute, value, pattern, issuer, roles = []
   return { issuer, roles, fits: (attributes, effort) => assertion?.test({ attributes, effort } as CallFacts) };
 }
 
-export function entitlementUrn({ entitlementNamespace }: Vo, name: string): string {
+function entitlementUrn({ entitlementNamespace }: Vo, name: string): string {
   return `${entitlementNamespace}:${name}`;
 }
 
 /** The VO's entitlements that `issuer` is trusted to assert. */
-export function assertableBy(vo: Vo, issuer: string): string[] {
+function assertableBy(vo: Vo, issuer: string): string[] {
   return [...vo.entitlementIssuers].filter(([, issuers]) => issuers.includes(issuer)).map(([name]) => name);
 }
 

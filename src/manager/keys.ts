@@ -2,6 +2,7 @@ import { type KeyPurpose, type KeyRow, keysOf, removeKey, saveKey, SIGNING_KEYS 
 import { type Key, MAX_SERVICE_TOKEN_DAYS } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
 import { INSTALLATION } from "../store/database.js";
+import { pageAmong } from "../store/table.js";
 import { MAX_CERTIFICATE_HOURS } from "./attribute-certificates.js";
 import type { Handlers, ReadContext } from "./context.js";
 import { invalid } from "./issuer-rules.js";
@@ -48,11 +49,10 @@ async function allKeys(context: ReadContext): Promise<KeyRow[]> {
 }
 
 export const keyHandlers: Handlers<"ListKeys" | "RotateKey" | "RetireKey"> = {
-  ListKeys: async (context) => ({
-    items: (await allKeys(context))
-      .filter(({ retires }) => !retires || retires.getTime() > context.decision.now)
-      .map(toKey),
-  }),
+  async ListKeys(context, paging) {
+    const rows = (await allKeys(context)).filter(({ retires }) => !retires || retires.getTime() > context.decision.now);
+    return pageAmong(rows.map(toKey), paging);
+  },
 
   async RotateKey(context, { purpose, overlapHours = DEFAULT_OVERLAP_HOURS }) {
     const { db, vo, a4c, log, transaction, decision } = context;

@@ -34,7 +34,7 @@ async function link(context: ChangeContext, member: MemberRow, further: Identity
   await queueMail(context, [{ to: member.email, subject, text }]);
 }
 
-export const linkHandlers: Handlers<"OfferLink" | "ConfirmLink" | "Unlink"> = {
+export const linkHandlers: Handlers<"OfferLink" | "ConfirmLink" | "RemoveLink"> = {
   async OfferLink(context, name) {
     const { db, vo, log, caller, decision } = context;
     const { member } = await personOf(context, caller.identity);
@@ -74,7 +74,7 @@ export const linkHandlers: Handlers<"OfferLink" | "ConfirmLink" | "Unlink"> = {
     await link(context, member, identityIn(caller.identity));
   },
 
-  async Unlink(context, name) {
+  async RemoveLink(context, name) {
     const { rows } = await personOf(context, context.caller.identity);
     const identity = await namedIdentity(context, name);
     const row = rows.find((each) => each.linkedTo && sameIdentity(each, identity));

@@ -3,7 +3,7 @@ import { namedIssuer } from "../a4c/authenticator.js";
 import type { Authenticated, Credential } from "../a4c/identity.js";
 import { TrustStore } from "../a4c/trust-store.js";
 import { type MarketOperationName, type OperationName, OPERATIONS } from "../contracts/index.js";
-import { GuildhallError } from "../errors.js";
+import { GuildhallError, withoutUserInfo } from "../errors.js";
 import { INSTALLATION } from "../store/database.js";
 import { accountHandlers } from "./accounts.js";
 import { allowListHandlers } from "./allow-list.js";
@@ -99,7 +99,7 @@ export function handlerOf({ providerDomain }: Installation, operation: Operation
 
 const CREATING: readonly OperationName[] = ["CreateVo", "ApplyVo"];
 /** The fields that name what an operation is about, for its record. */
-const TARGET_FIELDS = ["username", "entityId", "at", "url", "id", "name", "service", "sla", "member", "vo"];
+const TARGET_FIELDS = ["username", "entityId", "at", "url", "id", "member", "grant", "name", "service", "sla", "vo"];
 
 export interface ManagementRequest {
   readonly operation: OperationName;
@@ -143,7 +143,7 @@ async function admit(
   if (vo) decision.voId = vo.id;
   const audiences = name === undefined ? [site.url] : [site.vo(name), site.vo(baseNameOf(name)), site.url];
   const who =
-    operation === "ChangeProfile" && namedIssuer(credential.token) === site.url
+    operation === "UpdateHomeProfile" && namedIssuer(credential.token) === site.url
       ? await authenticateForHome(installation, decision, credential)
       : await a4c.authenticator.authenticate(facts, credential, { vo: vo?.base ?? vo, audiences, now });
   noteCaller(decision, who);
@@ -177,7 +177,8 @@ export async function manage(
   const admitted = await admit(installation, decision, request);
   const input = await request.input();
   if (input.vo !== request.vo) throw new Error("The request was admitted to another VO than it names");
-  decision.target = TARGET_FIELDS.map((field) => input[field]).find((value) => typeof value === "string");
+  const target = TARGET_FIELDS.map((field) => input[field]).find((value) => typeof value === "string");
+  decision.target = target === input.url ? target && withoutUserInfo(target) : target;
 
   const handler = request.handler ?? handlerOf(installation, request.operation);
   const context = { ...installation, ...admitted, decision, db: database.management };

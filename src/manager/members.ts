@@ -61,9 +61,17 @@ export function toMember(stored: MemberRow, terms: Terms, now: number, linked: r
   return {
     ...always,
     status: statusOf(row, now, terms.graceMs),
-    ...withoutBlanks({ name, email, expires, suspended, acceptedVersion, acceptedAt, mustAccept }),
-    ...(suspendedBy && { suspendedBy: suspendedBy.id, suspendedByIssuer: suspendedBy.issuer }),
-    ...(linkedTo && { linkedTo: linkedTo.id, linkedToIssuer: linkedTo.issuer }),
+    ...withoutBlanks({
+      name,
+      email,
+      expires,
+      suspended,
+      suspendedBy,
+      linkedTo,
+      acceptedVersion,
+      acceptedAt,
+      mustAccept,
+    }),
   };
 }
 
@@ -83,7 +91,7 @@ function asFurtherIdentity(row: MemberRow, spec: MemberSpec, first: MemberRow | 
 
 /** The reason for a suspension is the managers' note. */
 export function toOwnMember(...args: Parameters<typeof toMember>): Member {
-  return { ...toMember(...args), suspended: undefined, suspendedBy: undefined, suspendedByIssuer: undefined };
+  return { ...toMember(...args), suspended: undefined, suspendedBy: undefined };
 }
 
 export function identityKey({ id, issuer }: Identity): string {
@@ -246,6 +254,17 @@ export async function namedMember(context: ReadContext, name: MemberName): Promi
     });
   }
   return member;
+}
+
+/** Looks up the `member` of a request that is about something else. */
+export function ofMember<T>(
+  context: ReadContext,
+  { member, issuer }: { member: string; issuer?: string },
+  find: (context: ReadContext, name: MemberName) => Promise<T>,
+): Promise<T> {
+  return find(context, { id: member, issuer }).catch((error: unknown) => {
+    throw error instanceof GuildhallError && error.details.field === "id" ? error.with({ field: "member" }) : error;
+  });
 }
 
 async function suspend(context: ChangeContext, name: MemberName, suspended: string): Promise<void> {

@@ -50,12 +50,12 @@ async function download({ courier }: Installation, facts: Facts, origin: Origin,
 
 /**
  * Fetches and verifies a source's document, and keeps the entities that issue tokens. A process holds two documents at
- * most: one of the operator's, and one of a manager's, for which the VOs take turns.
+ * most: one of the operator's, and one of a manager's. For each the VOs take turns.
  */
 export function loadMetadata(installation: Installation, facts: Facts, origin: Origin): Promise<Metadata> {
   const inLane = (): Promise<Metadata> =>
     turns.take(origin.setByOperator ? "operator" : "managers", () => load(installation, facts, origin));
-  return origin.setByOperator ? inLane() : turns.take(origin.voId, inLane);
+  return turns.take(origin.voId, inLane);
 }
 
 async function load(installation: Installation, facts: Facts, origin: Origin): Promise<Metadata> {

@@ -34,7 +34,7 @@ export const OWN_AFFAIRS = [
   "AcceptUsagePolicy",
   "OfferLink",
   "ConfirmLink",
-  "Unlink",
+  "RemoveLink",
   "LeaveVo",
   "UpdateProfile",
   "IssueAttributeCertificate",
@@ -42,7 +42,7 @@ export const OWN_AFFAIRS = [
   "CounterTerms",
   "AcceptTerms",
   "RejectTerms",
-  "Reserve",
+  "BuyReservation",
   "UpdateReservation",
   "EndReservation",
 ];
@@ -143,7 +143,7 @@ export const personalDataHandlers: Handlers<"ExportMemberData" | "ExportOwnData"
     return {
       ...data,
       grants: data.grants.map((grant) => ({ ...grant, grantor: { id: WITHHELD, issuer: WITHHELD } })),
-      memberships: data.memberships.map(({ suspended, suspendedBy, suspendedByIssuer, ...member }) => member),
+      memberships: data.memberships.map(({ suspended, suspendedBy, ...member }) => member),
       applications: data.applications.map((application) => ({
         ...application,
         history: application.history.filter(({ event }) => event !== "noted").map(({ author, ...event }) => event),

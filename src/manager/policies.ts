@@ -61,7 +61,7 @@ export function keyOf(
 }
 
 /** The service that calls to a node reach, with the operation checked. */
-export async function serviceAt(context: ReadContext, node: PolicyNode): Promise<ServiceRow> {
+async function serviceAt(context: ReadContext, node: PolicyNode): Promise<ServiceRow> {
   const name = serviceOf(node);
   if (name === undefined)
     throw new GuildhallError("request-invalid", "Name a service or an operation.", { field: "at" });

@@ -29,7 +29,7 @@ import { policiesOnPath, reach, reachedService, reservationRequired } from "./ca
 import type { Handlers, ReadContext } from "./context.js";
 import { credibleAttributes, possibleFrom, reliableAttributes, withheldBy } from "./holdings.js";
 import { bodyHolding, bodyValuesFor, countersOn, hasRoomIn } from "./judge.js";
-import { namedMember } from "./members.js";
+import { namedMember, ofMember } from "./members.js";
 import { membershipInStanding } from "./membership.js";
 import { denied, inBase, isManager, operativeMembership, requireOversees } from "./permissions.js";
 import { identitiesOf } from "./persons.js";
@@ -162,7 +162,7 @@ export const questionHandlers: Handlers<"CheckPolicy" | "WhoCan" | "WhatCan" | "
   async CheckPolicy(context, input) {
     const node = parseNode(input.at);
     await placeAt(context, node);
-    return accessOf(context, await namedMember(context, input), node, input);
+    return accessOf(context, await ofMember(context, input, namedMember), node, input);
   },
 
   async WhoCan(context, { at, time, limit = DEFAULT_PAGE_SIZE, after }) {
@@ -178,11 +178,11 @@ export const questionHandlers: Handlers<"CheckPolicy" | "WhoCan" | "WhatCan" | "
     return { items, next };
   },
 
-  async WhatCan(context, { id, issuer, time, limit, after }) {
+  async WhatCan(context, { member: id, issuer, time, limit, after }) {
     const { db, vo, caller, decision } = context;
-    if (id !== undefined && !isManager(caller)) throw denied("Only a manager may ask about someone else.", "id");
-    const member = id === undefined ? caller.member : await namedMember(context, { id, issuer });
-    if (!member) throw new GuildhallError("request-invalid", "You are not a member. Name one.", { field: "id" });
+    if (id !== undefined && !isManager(caller)) throw denied("Only a manager may ask about someone else.", "member");
+    const member = id === undefined ? caller.member : await ofMember(context, { member: id, issuer }, namedMember);
+    if (!member) throw new GuildhallError("request-invalid", "You are not a member. Name one.", { field: "member" });
     // Someone who is admitted by attributes is a member only with them.
     const attributes =
       member.unlisted && id === undefined

@@ -90,7 +90,7 @@ async function changeAccount(context: ChangeContext, { username }: AccountRow, p
   await spreadProfile(context, transaction, before, after);
 }
 
-export const profileHandlers: Handlers<"UpdateProfile" | "ChangeProfile"> = {
+export const profileHandlers: Handlers<"UpdateProfile" | "UpdateHomeProfile"> = {
   async UpdateProfile(context, profile) {
     const { caller, transaction, log } = context;
     const { member, account, identity } = caller;
@@ -101,7 +101,7 @@ export const profileHandlers: Handlers<"UpdateProfile" | "ChangeProfile"> = {
     if (account?.identities[0] === identity.id && reachesAccount) await changeAccount(context, account, profile);
     await putProfile(transaction, log, member, profile);
   },
-  async ChangeProfile(context, profile) {
+  async UpdateHomeProfile(context, profile) {
     const { account, identity } = context.caller;
     if (!account) throw denied("Your profile is kept by your home institution, not here.");
     // The other identities may be pseudonyms, and have no profile at home.

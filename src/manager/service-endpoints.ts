@@ -9,13 +9,15 @@ const MAX_REPLICAS = 15;
 
 /** Returns whether the endpoints stand on the operator's word, and not on the allow-list. */
 export async function checkEndpoints(
-  { db, vo, site, caller }: ChangeContext,
+  { db, vo, site, caller, log }: ChangeContext,
   located: Located,
   provider: string | null,
   before: ServiceRow | undefined,
 ): Promise<boolean> {
   const unchanged = before !== undefined && hasSameEndpoints(before, located) && before.provider === provider;
-  if (unchanged && (before.setByOperator || !caller.operator)) return before.setByOperator;
+  // An edit of something else must not free the service from the allow-list.
+  const isApplied = caller.operator && ["document", "prune"].includes(log.mode);
+  if (unchanged && (before.setByOperator || !isApplied)) return before.setByOperator;
   if (located.replicas.length > MAX_REPLICAS)
     throw invalid("replicas", `A service has at most ${MAX_REPLICAS} replicas.`);
   const allowList = await allowListOf(db, vo.id);

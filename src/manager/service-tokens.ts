@@ -67,12 +67,12 @@ export async function revokeTokens(
 
 /** In an operative VO too, a service speaks for its provider in the base. */
 async function providerBehind(context: ReadContext, name: string): Promise<string | null> {
-  const { provider } = await namedService(context, name);
+  const { provider } = await namedService(context, name, "service");
   return context.vo.base ? providerBehind({ ...context, vo: context.vo.base }, name) : provider;
 }
 
 export const serviceTokenHandlers: Handlers<"IssueServiceToken" | "RevokeServiceToken" | "ListServiceTokens"> = {
-  async IssueServiceToken(context, { name: service, days = DEFAULT_DAYS }) {
+  async IssueServiceToken(context, { service, days = DEFAULT_DAYS }) {
     const { db, vo, site, a4c, caller, log, transaction, decision } = context;
     const { now } = decision;
     requireActsFor(caller, await providerBehind(context, service));
@@ -91,7 +91,7 @@ export const serviceTokenHandlers: Handlers<"IssueServiceToken" | "RevokeService
     return { id, expires, token: markup.text };
   },
 
-  async RevokeServiceToken(context, { name, id }) {
+  async RevokeServiceToken(context, { service: name, id }) {
     requireOversees(context.caller, await providerBehind(context, name));
     await revokeTokens(context, name, id);
     for (const inner of id === undefined ? await inOperativeVos(context) : []) await revokeTokens(inner, name);
@@ -99,8 +99,8 @@ export const serviceTokenHandlers: Handlers<"IssueServiceToken" | "RevokeService
 
   async ListServiceTokens(context, input) {
     const { db, vo, caller } = context;
-    requireOversees(caller, await providerBehind(context, input.name));
-    const query = rowsOf(db, SERVICE_TOKENS, vo.id).andWhere("row.service = :name", { name: input.name });
+    requireOversees(caller, await providerBehind(context, input.service));
+    const query = rowsOf(db, SERVICE_TOKENS, vo.id).andWhere("row.service = :name", { name: input.service });
     return mapPage(await pageOf(query, ["id"], input), ({ id, expires }) => ({ id, expires }));
   },
 };

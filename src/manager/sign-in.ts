@@ -85,7 +85,7 @@ export function signInWithPassword(
 }
 
 /** After the #, the code reaches no proxy's log. */
-export function signInLink({ site, tickets }: Installation, account: AccountRow): { link: string; expires: Date } {
+function signInLink({ site, tickets }: Installation, account: AccountRow): { link: string; expires: Date } {
   const expires = Date.now() + LINK_MS;
   const ticket: LinkTicket = { id: randomUUID(), accountId: account.id, generation: account.generation };
   return { link: `${site.url}/login/link#${tickets.write(LINK, ticket, expires)}`, expires: new Date(expires) };

@@ -9,6 +9,7 @@ import type { Handlers } from "./context.js";
 import { namedPerson } from "./grants.js";
 import { lapseOf } from "./held-grants.js";
 import type { Graph } from "./holdings.js";
+import { ofMember } from "./members.js";
 import { denied, isManager } from "./permissions.js";
 import { actingIdentity } from "./persons.js";
 import type { Vo } from "./vo.js";
@@ -55,9 +56,9 @@ function periodOf({ starts, ends }: Given): string {
 export const traceHandlers: Handlers<"ExplainHolding"> = {
   async ExplainHolding(context, { name, ...named }) {
     const { db, vo, caller, decision } = context;
-    const isOwn = sameIdentity({ id: named.id, issuer: named.issuer ?? caller.identity.issuer }, caller.identity);
-    if (!isOwn && !isManager(caller)) throw denied("Only a manager may ask about someone else.", "id");
-    const person = isOwn ? actingIdentity(caller) : await namedPerson(context, named);
+    const isOwn = sameIdentity({ id: named.member, issuer: named.issuer ?? caller.identity.issuer }, caller.identity);
+    if (!isOwn && !isManager(caller)) throw denied("Only a manager may ask about someone else.", "member");
+    const person = isOwn ? actingIdentity(caller) : await ofMember(context, named, namedPerson);
     const rules = await grantRulesFact(decision.facts, vo.id);
     const stepsFrom = stepsTo(vo, name);
     const ways: Result<"ExplainHolding">["ways"] = [];

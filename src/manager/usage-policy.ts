@@ -1,3 +1,4 @@
+import type { UsagePolicySpec } from "../contracts/joining.js";
 import type { Identity } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
 import { currentUsagePolicy, saveAcceptance, USAGE_POLICIES } from "../registry/joining.js";
@@ -31,29 +32,33 @@ export async function acceptUsagePolicy(context: ChangeContext, identity: Identi
   log.changes.push({ action: "added", kind: "acceptance", name: identity.id, detail: `version: ${version}` });
 }
 
-export const usagePolicyHandlers: Handlers<"PublishUsagePolicy" | "GetUsagePolicy" | "AcceptUsagePolicy"> = {
-  async PublishUsagePolicy({ db, vo, log, transaction, decision: { now } }, { text, days = 0 }) {
-    if (!text.trim() || text.length > MAX_TEXT_LENGTH) {
-      throw new GuildhallError("request-invalid", `A usage policy has 1 to ${MAX_TEXT_LENGTH} characters.`, {
-        field: "text",
-      });
-    }
-    const last = await currentUsagePolicy(db, vo.id);
-    if (last?.text === text) return;
-    const version = (last?.version ?? 0) + 1;
-    const due = new Date(now + days * DAY_MS);
-    // The time to accept is for those who could act until now. It gives no one their standing back.
-    const oldest = last && last.due.getTime() > now && last.oldest > 0 ? last.oldest : version - 1;
-    await db.insert(USAGE_POLICIES, { voId: vo.id, version, text, published: new Date(now), due, oldest });
-    touchVo(transaction, vo);
-    log.changes.push({
-      action: "added",
-      kind: "usage policy",
-      name: `version ${version}`,
-      detail: `due: ${due.toISOString()}`,
+export async function publishUsagePolicy(context: ChangeContext, { text, days = 0 }: UsagePolicySpec): Promise<void> {
+  const { db, vo, log, transaction } = context;
+  const { now } = context.decision;
+  if (!text.trim() || text.length > MAX_TEXT_LENGTH) {
+    throw new GuildhallError("request-invalid", `A usage policy has 1 to ${MAX_TEXT_LENGTH} characters.`, {
+      field: "text",
     });
-    if (days === 0) log.warnings.push("From now on, no member or manager can act before accepting it.");
-  },
+  }
+  const last = await currentUsagePolicy(db, vo.id);
+  if (last?.text === text) return;
+  const version = (last?.version ?? 0) + 1;
+  const due = new Date(now + days * DAY_MS);
+  // The time to accept is for those who could act until now. It gives no one their standing back.
+  const oldest = last && last.due.getTime() > now && last.oldest > 0 ? last.oldest : version - 1;
+  await db.insert(USAGE_POLICIES, { voId: vo.id, version, text, published: new Date(now), due, oldest });
+  touchVo(transaction, vo);
+  log.changes.push({
+    action: "added",
+    kind: "usage policy",
+    name: `version ${version}`,
+    detail: `due: ${due.toISOString()}`,
+  });
+  if (days === 0) log.warnings.push("From now on, no member or manager can act before accepting it.");
+}
+
+export const usagePolicyHandlers: Handlers<"PublishUsagePolicy" | "GetUsagePolicy" | "AcceptUsagePolicy"> = {
+  PublishUsagePolicy: publishUsagePolicy,
 
   async GetUsagePolicy({ db, vo }, { version }) {
     const policy = await (version

@@ -126,7 +126,7 @@ export function emptyVo(id: string, name: string): Vo {
   };
 }
 
-export async function termsOf(db: Db, { id, graceDays, acceptanceDays }: VoRow): Promise<Terms> {
+async function termsOf(db: Db, { id, graceDays, acceptanceDays }: VoRow): Promise<Terms> {
   const policy = await currentUsagePolicy(db, id);
   return {
     graceMs: (graceDays ?? 0) * DAY_MS,

@@ -1,6 +1,6 @@
 // Which endpoints a service may have, and which addresses its agent may connect to. Pure functions.
 import ipaddr from "ipaddr.js";
-import { GuildhallError, quote } from "../errors.js";
+import { GuildhallError, quote, withoutUserInfo } from "../errors.js";
 
 export interface AllowEntry {
   /** Empty for the VO's own services. */
@@ -25,8 +25,8 @@ export function parseEndpoint(text: string, field: string): URL {
   const refuse = (problem: string): GuildhallError => new GuildhallError("request-invalid", problem, { field });
   if (url?.username || url?.password) throw refuse("A URL must not hold a password. Give the service credentials.");
   if (url?.protocol !== "http:" && url?.protocol !== "https:")
-    throw refuse(`${quote(text)} is not an http or https URL.`);
-  if (text.includes("#")) throw refuse(`${quote(text)} must not have a fragment.`);
+    throw refuse(`${quote(withoutUserInfo(text))} is not an http or https URL.`);
+  if (text.includes("#")) throw refuse(`${quote(withoutUserInfo(text))} must not have a fragment.`);
   return url;
 }
 

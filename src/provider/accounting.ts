@@ -6,6 +6,7 @@ import type { ChangeContext, Handlers, ReadContext } from "../manager/context.js
 import { namedPerson } from "../manager/grants.js";
 import { invalid } from "../manager/issuer-rules.js";
 import { issuerName } from "../manager/member-issuers.js";
+import { ofMember } from "../manager/members.js";
 import { isManager, notFound } from "../manager/permissions.js";
 import { identitiesOf } from "../manager/persons.js";
 import { mapPage, pageOf, rowsOf } from "../store/table.js";
@@ -25,7 +26,7 @@ export async function budgetKeyOf(
 ): Promise<BudgetKey> {
   const voId = context.vo.id;
   if (member !== undefined) {
-    const person = await namedPerson(context, { id: member, issuer });
+    const person = await ofMember(context, { member, issuer }, namedPerson);
     return { voId, issuer: person.issuer, member: person.id, currency };
   }
   if (issuer === undefined) throw invalid("member", "Name a member, or the issuer of a home institution.");

@@ -30,7 +30,7 @@ import { makeSla, SLAS } from "./slas.js";
 import { isCovered, proposedTerms, readTerms, type StoredTerms, storeTerms } from "./terms.js";
 
 export interface NegotiationRow extends Parties {
-  state: Exclude<Negotiation["state"], "expired">;
+  status: Exclude<Negotiation["status"], "expired">;
   expires: Date;
   rounds: (Pick<Round, "by" | "note"> & { time: string; terms: StoredTerms })[];
   rejectedBy: Side | null;
@@ -39,7 +39,7 @@ export interface NegotiationRow extends Parties {
 
 export const NEGOTIATIONS = table<NegotiationRow>("negotiation", ["voId", "id"], {
   ...PARTY_COLUMNS,
-  state: "text",
+  status: "text",
   expires: "timestamptz",
   rounds: "jsonb",
   rejectedBy: "text",
@@ -51,16 +51,16 @@ const DEFAULT_EXPIRY_MS = 7 * DAY_MS;
 const MAX_ROUNDS = 20;
 const MAX_OPEN = 100;
 const MAX_UNBOUGHT = 1000;
-const OPEN = "row.state IN ('requested', 'countered')";
+const OPEN = "row.status IN ('requested', 'countered')";
 
-const isOpen = ({ state }: NegotiationRow): boolean => state === "requested" || state === "countered";
-const turnOf = ({ state }: NegotiationRow): Side => (state === "requested" ? "provider" : "customer");
+const isOpen = ({ status }: NegotiationRow): boolean => status === "requested" || status === "countered";
+const turnOf = ({ status }: NegotiationRow): Side => (status === "requested" ? "provider" : "customer");
 const latestTerms = ({ rounds }: NegotiationRow): Terms => readTerms(rounds.at(-1)?.terms as StoredTerms);
 
 function toNegotiation(row: NegotiationRow, now: number): Negotiation {
   return {
     ...toParties(row),
-    state: isOpen(row) && row.expires.getTime() <= now ? "expired" : row.state,
+    status: isOpen(row) && row.expires.getTime() <= now ? "expired" : row.status,
     expires: row.expires,
     rounds: row.rounds.map((round) => ({ ...round, time: new Date(round.time), terms: readTerms(round.terms) })),
     rejectedBy: row.rejectedBy ?? undefined,
@@ -94,7 +94,7 @@ function withRound(
     throw new GuildhallError("limit-exceeded", `A negotiation has at most ${MAX_ROUNDS} rounds. Accept or reject.`);
   return {
     ...row,
-    state: by === "customer" ? "requested" : "countered",
+    status: by === "customer" ? "requested" : "countered",
     expires: expires < terms.ends ? expires : terms.ends,
     rounds: [...row.rounds, { by, time: new Date(now).toISOString(), terms: storeTerms(terms), note }],
     rejectedBy: null,
@@ -106,7 +106,7 @@ async function save(context: ChangeContext, row: NegotiationRow, isNew = false):
   const { db, log, decision } = context;
   await putRows(db, NEGOTIATIONS, [row]);
   decision.target = row.id;
-  const detail = `${row.service}: ${row.state} in round ${row.rounds.length}`;
+  const detail = `${row.service}: ${row.status} in round ${row.rounds.length}`;
   log.changes.push({ action: isNew ? "added" : "changed", kind: "negotiation", name: row.id, detail });
   return { negotiation: toNegotiation(row, decision.now) };
 }
@@ -127,14 +127,14 @@ async function agree(context: ChangeContext, row: NegotiationRow, { kind }: Offe
       `A customer has at most ${MAX_UNBOUGHT} SLAs that are yet to be bought.`,
     );
   await makeSla(context, row, kind, latestTerms(row));
-  return { ...row, state: "agreed" };
+  return { ...row, status: "agreed" };
 }
 
 async function openNegotiation(context: ChangeContext, id: string): Promise<NegotiationRow> {
   const row = await named(context, DEALINGS, id);
-  const { state } = toNegotiation(row, context.decision.now);
-  if (state === "requested" || state === "countered") return row;
-  throw new GuildhallError("conflict", `This negotiation is over: it is ${state}.`, { field: "id" });
+  const { status } = toNegotiation(row, context.decision.now);
+  if (status === "requested" || status === "countered") return row;
+  throw new GuildhallError("conflict", `This negotiation is over: it is ${status}.`, { field: "id" });
 }
 
 /** `round` is named, so that no one answers terms that they have not seen. */
@@ -204,15 +204,16 @@ export const negotiationHandlers: Handlers<
     const row = await openNegotiation(context, id);
     const asProvider =
       actsFor(context.caller, row.provider) && (turnOf(row) === "provider" || !(await actsForCustomer(context, row)));
-    await save(context, { ...row, state: "rejected", rejectedBy: asProvider ? "provider" : "customer", reason });
+    await save(context, { ...row, status: "rejected", rejectedBy: asProvider ? "provider" : "customer", reason });
   },
 
   GetNegotiation: async (context, { id }) => toNegotiation(await named(context, DEALINGS, id), context.decision.now),
 
-  async ListNegotiations(context, { state, ...filter }) {
+  async ListNegotiations(context, { status, ...filter }) {
     const { now } = context.decision;
-    const query = (await visible(context, DEALINGS)).setParameters({ state, now: new Date(now) });
-    if (state) query.andWhere(`CASE WHEN ${OPEN} AND row.expires <= :now THEN 'expired' ELSE row.state END = :state`);
+    const query = (await visible(context, DEALINGS)).setParameters({ status, now: new Date(now) });
+    if (status)
+      query.andWhere(`CASE WHEN ${OPEN} AND row.expires <= :now THEN 'expired' ELSE row.status END = :status`);
     return mapPage(await newestFirst(query, filter), (row) => toNegotiation(row, now));
   },
 };

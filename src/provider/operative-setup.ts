@@ -24,7 +24,7 @@ const MAX_RESERVATIONS = 200;
 const MAX_POLICIES = 50;
 const MAX_ROLES = 50;
 
-export interface Setup extends Pick<Input<"Reserve">, "roles" | "policies"> {
+export interface Setup extends Pick<Input<"BuyReservation">, "roles" | "policies"> {
   /** The reservation's. */
   readonly id: string;
   readonly service: string;

@@ -41,7 +41,7 @@ import { namedUsers } from "./reservation-users.js";
 import { AGREEMENTS, type SlaRow, SLAS } from "./slas.js";
 import { checkCurrency, readTerms } from "./terms.js";
 
-const STATES: Record<Reservation["state"], string> = {
+const STATUSES: Record<Reservation["status"], string> = {
   pending: `${RUNNING} AND row.starts > :now`,
   active: `${RUNNING} AND row.starts <= :now`,
   ended: `NOT (${RUNNING})`,
@@ -63,7 +63,7 @@ async function toReservation(context: ReadContext, row: ReservationRow): Promise
     operativeVo,
     url: site.service(operativeVo, service),
     resource: `${site.vo(vo.name)}/resources/reservation?id=${id}`,
-    state: hasEnded(row, decision.now) ? "ended" : starts.getTime() > decision.now ? "pending" : "active",
+    status: hasEnded(row, decision.now) ? "ended" : starts.getTime() > decision.now ? "pending" : "active",
     starts,
     ends,
     endReason: row.endReason ?? undefined,
@@ -116,9 +116,9 @@ async function changeOperativeVo(context: ChangeContext, row: ReservationRow, se
 }
 
 export const reservationHandlers: Handlers<
-  "Reserve" | "UpdateReservation" | "EndReservation" | "GetReservation" | "ListReservations"
+  "BuyReservation" | "UpdateReservation" | "EndReservation" | "GetReservation" | "ListReservations"
 > = {
-  async Reserve(context, input) {
+  async BuyReservation(context, input) {
     const { db, log, decision, transaction } = context;
     const sla = await named(context, AGREEMENTS, input.sla, "sla");
     await requireCustomer(context, sla);
@@ -209,9 +209,9 @@ export const reservationHandlers: Handlers<
 
   GetReservation: async (context, { id }) => toReservation(context, await named(context, BOOKINGS, id)),
 
-  async ListReservations(context, { state, service, ...paging }) {
+  async ListReservations(context, { status, service, ...paging }) {
     const query = (await visible(context, BOOKINGS)).setParameters({ service, now: new Date(context.decision.now) });
-    if (state) query.andWhere(STATES[state]);
+    if (status) query.andWhere(STATUSES[status]);
     if (service) query.andWhere(":service IN (row.service, row.servedBy)");
     const { items: rows, next } = await newestFirst(query, paging);
     const items: Reservation[] = [];

@@ -20,7 +20,7 @@ export interface FreeRadiusSettings {
 }
 
 /** FreeRADIUS expands ${…} as it reads the file, and %{…} in some values at every request. */
-export function quoted(value: string): string {
+function quoted(value: string): string {
   if (/['\\$%]|[^ -~]/.test(value))
     throw new SetupError(`FreeRADIUS cannot be given ${quote(value)}: use printable ASCII without ' \\ $ and %.`);
   return `'${value}'`;

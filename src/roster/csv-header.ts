@@ -35,7 +35,7 @@ export interface Header {
   readonly titles: readonly string[];
 }
 
-export function spelling(title: string): string {
+function spelling(title: string): string {
   return title
     .normalize("NFKC")
     .toLowerCase()

@@ -70,7 +70,7 @@ export function attributeUri(name: string): string {
   return known(name)?.uri ?? name;
 }
 
-export function isScoped(name: string): boolean {
+function isScoped(name: string): boolean {
   return known(name)?.scoped ?? false;
 }
 

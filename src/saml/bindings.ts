@@ -106,7 +106,7 @@ export function readRedirected(query: string, limits: Limits): BoundMessage {
   return { element, source, relayState, isSigned: fields.has("Signature"), verify };
 }
 
-export function posted(url: string, parameter: Parameter, { text }: Markup, relayState?: string): Delivery {
+function posted(url: string, parameter: Parameter, { text }: Markup, relayState?: string): Delivery {
   const fields = { [parameter]: Buffer.from(text).toString("base64") };
   return { url, fields: relayState === undefined ? fields : { ...fields, RelayState: relayState } };
 }

@@ -12,7 +12,7 @@ import type { Metadata, MetadataTrust } from "./metadata.js";
 
 export type { Metadata, MetadataEntity, MetadataRole, MetadataTrust } from "./metadata.js";
 
-export const MAX_METADATA_BYTES = 256 * 2 ** 20;
+const MAX_METADATA_BYTES = 256 * 2 ** 20;
 
 export function checkMetadataSize(bytes: Buffer): void {
   if (bytes.length > MAX_METADATA_BYTES) {

@@ -11,7 +11,7 @@ type Message =
 
 const PATIENCE_MS = 2000;
 
-export function isAboutMetrics(message: unknown): message is Message {
+function isAboutMetrics(message: unknown): message is Message {
   return typeof message === "object" && message !== null && "metrics" in message;
 }
 

@@ -13,6 +13,7 @@ export const FaultDetail = complex("FaultDetail", {
   decisionId: optional(string),
   field: optional(string),
   line: optional(integer()),
+  retryAfterSeconds: optional(integer()),
 });
 
 const SUBCODE_NAMESPACES: Record<string, string> = { wsse: WSSE, wst: WST, wsa: WSA };
@@ -54,8 +55,9 @@ export function writeFault(
 ): string {
   const { soap, subcode }: FaultKind = FAULTS[error.code];
   const code = soap ?? "Sender";
-  const { decisionId, field, line } = error.details;
-  const own = writeElement(GUILDHALL, FAULT_ELEMENT, FaultDetail, { code: error.code, decisionId, field, line });
+  const { decisionId, field, line, retryAfterSeconds } = error.details;
+  const told = { code: error.code, decisionId, field, line, retryAfterSeconds };
+  const own = writeElement(GUILDHALL, FAULT_ELEMENT, FaultDetail, told);
   const detail = [standard?.detail, own];
   const reason = printable(error.message);
   const headers = replyHeaders(addressing, standard?.action ?? (addressing && faultAction(addressing)));

@@ -108,7 +108,7 @@ export async function readMessage(
   return { text, actions: distinctActions(headers, [type]), attachments: undefined };
 }
 
-export async function* prepend(head: Buffer, rest: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+async function* prepend(head: Buffer, rest: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   yield head;
   yield* rest;
 }

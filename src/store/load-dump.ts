@@ -6,6 +6,7 @@ import { SetupError } from "../errors.js";
 import type { Contents, Rows, Table } from "./backup-file.js";
 import { clientOf, hasTable, ownTables, sqlColumns, sqlName, WAITING_JOBS } from "./catalogue.js";
 import type { Db } from "./database.js";
+import { clientConfigOf } from "./database-url.js";
 
 /** A node would go on deciding from what it has cached, and the versions of facts go back with a restore. */
 export async function requireNoNodes(db: Db): Promise<void> {
@@ -33,7 +34,13 @@ export async function requireEmpty(db: Db): Promise<void> {
 
 /** pg-boss commits its schema by itself. If the restore then fails, empty queues are left, which hinder nothing. */
 export async function createQueues(url: string, names: readonly string[]): Promise<void> {
-  const boss = new PgBoss({ connectionString: url, schema: "jobs", max: 1, schedule: false, supervise: false });
+  const boss = new PgBoss({
+    ...(clientConfigOf(url) as PgBoss.DatabaseOptions),
+    schema: "jobs",
+    max: 1,
+    schedule: false,
+    supervise: false,
+  });
   // The statement that meets a lost connection fails too.
   boss.on("error", () => {});
   try {

@@ -160,6 +160,13 @@ export async function pageOf<Row extends ObjectLiteral>(
   );
 }
 
+/** A page of a short list that is worked out whole. */
+export function pageAmong<T>(all: readonly T[], { limit = DEFAULT_PAGE_SIZE, after }: Paging): Page<T> {
+  const start = after ? Number(readCursor(after, 1)[0]) : 0;
+  if (!Number.isInteger(start) || start < 0) throw badCursor();
+  return toPage(all.slice(start, start + limit + 1), limit, () => writeCursor([String(start + limit)]));
+}
+
 /** A query on the rows of one VO. */
 export function rowsOf<Row extends { voId: string }>(
   db: Db,

@@ -47,7 +47,7 @@ export function heldKey(chain: readonly X509Certificate[], publicKey?: KeyObject
 const ID_NAMES = ["Id", "ID", "id", "AssertionID"];
 const isId = ({ uri, local }: QName): boolean => (uri ? uri === WSU && local === "Id" : ID_NAMES.includes(local));
 
-export function idsOf({ attributes }: XmlElement): string[] {
+function idsOf({ attributes }: XmlElement): string[] {
   return attributes.filter(isId).map(({ value }) => value);
 }
 

@@ -6,7 +6,7 @@ import { strictReader } from "../xml/strict.js";
 import { attribute, elementsOf, is, textOf, trimmedText, type XmlElement } from "../xml/tree.js";
 import { type Content, type Markup, optionalAttribute, printable, xml } from "../xml/write.js";
 
-export const SAML2_TOKEN_TYPE = "http://docs.oasis-open.org/wss/oasis-wss-saml-token-profile-1.1#SAMLV2.0";
+const SAML2_TOKEN_TYPE = "http://docs.oasis-open.org/wss/oasis-wss-saml-token-profile-1.1#SAMLV2.0";
 const SAML2_ID = "http://docs.oasis-open.org/wss/oasis-wss-saml-token-profile-1.1#SAMLID";
 const WSSE11 = "http://docs.oasis-open.org/wss/oasis-wss-wssecurity-secext-1.1.xsd";
 const SAML2_TOKEN_TYPES = [SAML2_TOKEN_TYPE, "urn:oasis:names:tc:SAML:2.0:assertion"];

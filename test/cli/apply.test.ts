@@ -1,14 +1,14 @@
 import { X509Certificate } from "node:crypto";
 import fs from "node:fs";
 import { expect } from "chai";
-import { VoFile } from "../../src/cli/vo-file.js";
+import { VoFile, writeVoFile } from "../../src/cli/vo-file.js";
 import { BOOKS_WSDL } from "../../src/demo/books-wsdl.js";
 import { filesIn } from "../support/cleanup.js";
 import { guildhall } from "../support/command.js";
 import { refusal, startProvider } from "../support/http.js";
 import { PASSWORD, sharedServer, type TestServer, unique } from "../support/server.js";
 import { north } from "../support/tokens.js";
-import { policy, role } from "../support/vo.js";
+import { makeVo, MAX, policy, role } from "../support/vo.js";
 
 const DOCUMENT = `vo: NAME
 issuers:
@@ -192,5 +192,28 @@ describe("VO documents", () => {
     provider.respond = (_request, response) => void response.end(importing(elsewhere.url));
     expect((await refusal(apply(fromUrl))).message).to.include("is not fetched");
     expect(elsewhere.calls).to.have.length(0);
+  });
+
+  it("hold the usage policy and the RADIUS servers, which only the operator changes", async () => {
+    const more = `usagePolicy: { file: aup.txt, days: 30 }
+radiusServers:
+  - { name: campus, realms: [north.example], tariff: { currency: EUR, perMinute: 0.01 } }
+`;
+    const text = "Be kind.\u202e\r\nPlease.\n\n";
+    const { changes, warnings } = await apply(write((document) => document + more, { "aup.txt": text }));
+    expect(changes.map(({ kind }) => kind)).to.include.members(["usage policy", "RADIUS server"]);
+    expect(warnings.join()).to.include("--new-secret");
+    const document = await exported();
+    expect(document.usagePolicy).to.deep.equal({ text });
+    expect(await summary(filesIn({ "vo.yaml": writeVoFile(document) })("vo.yaml"), { prune: true })).to.deep.equal([]);
+
+    const t = await makeVo();
+    const radiusServers = [{ name: "campus" }];
+    await refusal(t.as(MAX).invoke("ApplyVo", { vo: t.vo, radiusServers }), "permission-denied");
+    await t.operator.invoke("ApplyVo", { vo: t.vo, radiusServers });
+    const { radiusServers: kept, ...rest } = await t.as(MAX).invoke("ExportVo", { vo: t.vo });
+    expect(kept).to.deep.equal(radiusServers);
+    expect((await t.as(MAX).invoke("ApplyVo", { ...rest, prune: true })).changes).to.deep.equal([]);
+    expect((await t.operator.invoke("ApplyVo", { ...rest, prune: true })).changes).to.have.length(1);
   });
 });

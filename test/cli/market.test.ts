@@ -100,10 +100,10 @@ describe("the market's commands", function () {
     expect([await sort(ADA), await sort(BO, south())]).to.deep.equal(["ok", "reservation-required"]);
     await prints(ADA, {
       [`reservations show ${id}`]: /url: +http.*~ward\/services\/heart\n[^]*charged: +0\.15 EUR/,
-      "reservations list --state active": new RegExp(`${id} +heart`),
+      "reservations list --status active": new RegExp(`${id} +heart`),
       [`slas show ${sla}`]: /0\.075 EUR\/call[^]*remedy: +move/,
       "slas list": new RegExp(`${sla} +heart .* yes`),
-      "terms list --state agreed": new RegExp(`${sla} +heart +${ADA} +agreed +2`),
+      "terms list --status agreed": new RegExp(`${sla} +heart +${ADA} +agreed +2`),
     });
   });
 

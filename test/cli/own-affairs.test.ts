@@ -21,11 +21,11 @@ describe("the commands for one's own affairs", () => {
     await t.permits(envelope(t.ada(), SORT));
     await t.refuses("policy-denied", envelope(token, SORT));
 
-    expect(await run("memberships")).to.match(new RegExp(`${t.vo} +good +external`));
-    expect(await run("calls", "--vo", t.vo))
+    expect(await run("membership", "list")).to.match(new RegExp(`${t.vo} +good +external`));
+    expect(await run("calls", "list", "--vo", t.vo))
       .to.match(/Sort +deny +.*researcher/)
       .and.not.match(/Sort +permit/);
-    const { days } = JSON.parse(await run("usage", "--vo", t.vo, "--service", "search", "--json"));
+    const { days } = JSON.parse(await run("calls", "count", "--vo", t.vo, "--service", "search", "--json"));
     const total = (name: string) => days.reduce((sum: number, day: Record<string, number>) => sum + day[name]!, 0);
     expect([total("permitted"), total("denied")]).to.deep.equal([2, 1]);
   });

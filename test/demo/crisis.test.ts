@@ -3,7 +3,8 @@ import path from "node:path";
 import { DOMParser } from "@xmldom/xmldom";
 import Big from "big.js";
 import { expect } from "chai";
-import { fetchVoTrust, GuildhallClient, type UsageRecord, verifyCall } from "../../src/client/index.js";
+import { fetchVoTrust, GuildhallClient, verifyCall } from "../../src/client/index.js";
+import type { UsageRecord } from "../../src/contracts/accounting.js";
 import { readCard } from "../../src/store/data-folder.js";
 import { onTestEnd, tempFolder } from "../support/cleanup.js";
 import { start } from "../support/command.js";
@@ -47,15 +48,15 @@ describe("the crisis demo", function () {
     );
 
     // Two purchases, one after a counter-offer.
-    const [feed, haggled] = (await operator.invoke("ListNegotiations", { vo, state: "agreed" })).items;
+    const [feed, haggled] = (await operator.invoke("ListNegotiations", { vo, status: "agreed" })).items;
     expect([feed!.service, feed!.customer.id, feed!.rounds.length]).to.deep.equal(["camera", FINN, 1]);
     expect(haggled!.rounds.map(({ by, terms }) => [by, terms.tariff.perCall])).to.deep.equal([
       ["customer", "0.03"],
       ["provider", "0.045"],
     ]);
     const [camera, heart] = (await operator.invoke("ListReservations", { vo })).items;
-    expect(camera).to.include({ sla: feed!.id, operativeVo: FLOOD, state: "ended" });
-    expect(heart).to.include({ service: "heart", servedBy: "pulse", operativeVo: FLOOD, state: "ended" });
+    expect(camera).to.include({ sla: feed!.id, operativeVo: FLOOD, status: "ended" });
+    expect(heart).to.include({ service: "heart", servedBy: "pulse", operativeVo: FLOOD, status: "ended" });
 
     // All that arrived anywhere, in order. Each call bears the VO's signature for the provider that got it.
     const trust = await fetchVoTrust(`${address}/vo/${vo}/saml/metadata`);

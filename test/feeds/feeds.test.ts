@@ -175,7 +175,7 @@ describe("feeds", () => {
         const { Resources = [] } = (await reply.json()) as { Resources?: { userName: string }[] };
         return Resources.filter((user) => JSON.stringify(user).includes("researcher")).map(({ userName }) => userName);
       };
-      await operator.invoke("AddGrant", { vo, id: BO, kind: "role", name: "researcher" });
+      await operator.invoke("AddGrant", { vo, member: BO, kind: "role", name: "researcher" });
       expect(await researchers()).to.deep.equal([ADA, BO]);
       await operator.invoke("BanMember", { vo, provider: "library", id: ADA, reason: "Misuse" });
       expect(await researchers()).to.deep.equal([BO]);

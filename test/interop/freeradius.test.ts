@@ -74,7 +74,7 @@ withPeers("FreeRADIUS", RADIUS_PEERS, () => {
 
     const terms = { vo, service: "heart", terms: { ends: inMinutes(60) }, customer: { id: username } };
     const sla = (await operator.invoke("RequestTerms", terms)).negotiation.id;
-    const { reservation } = await operator.invoke("Reserve", { vo, sla, operativeVo: "ward" });
+    const { reservation } = await operator.invoke("BuyReservation", { vo, sla, operativeVo: "ward" });
     const call = async () =>
       (await guildhall(["call", "heart", SEARCH, "--vo", `${vo}~ward`], device)).stdout.includes("provider-answered");
     const report = (accept: typeof first, status: string, more = {}) => ({

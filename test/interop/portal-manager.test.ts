@@ -40,16 +40,26 @@ async function fill({ operator, vo, as }: PortalVo) {
   await operator.invoke("DefineEntitlement", { vo, name: "repository:read", issuers: [issuer] });
   await operator.invoke("DefineEntitlement", { vo, name: "repository:write", implies: ["repository:read"] });
   await operator.invoke("DefineExclusion", { vo, name: "four-eyes", roles: ["reviewer", "student"] });
-  await operator.invoke("AddGrant", { vo, id: ADA, kind: "entitlement", name: "repository:write", ends: inDays(30) });
+  await operator.invoke("AddGrant", {
+    vo,
+    member: ADA,
+    kind: "entitlement",
+    name: "repository:write",
+    ends: inDays(30),
+  });
   const terms = { vo, roles: ["researcher"], people: { issuer: south().entityId }, ends: inDays(90) };
-  await as(MAX).invoke("Delegate", { ...terms, id: ADA, depth: 2 });
-  await as(MAX).invoke("Delegate", { ...terms, id: PAT, starts: inDays(10) });
-  for (const id of [BO, LONG]) await as(ADA).invoke("Delegate", { ...terms, id });
+  await as(MAX).invoke("AddDelegation", { ...terms, member: ADA, depth: 2 });
+  await as(MAX).invoke("AddDelegation", { ...terms, member: PAT, starts: inDays(10) });
+  for (const id of [BO, LONG]) await as(ADA).invoke("AddDelegation", { ...terms, member: id });
   await operator.invoke("SuspendMember", { vo, id: BO, reason: "Shared his token" });
   await as(MAX).invoke("InviteMember", { vo, email: "grace@example.org", roles: ["researcher"] });
   const message = "I work on flood models with Ada Byron, and need the catalogue for my thesis.";
-  const { reference } = await as("eve@north.example").invoke("ApplyForMembership", { vo, name: "Eve Okafor", message });
-  await as(MAX).invoke("NoteApplication", { vo, reference, note: "Ada confirms this." });
+  const { id: application } = await as("eve@north.example").invoke("ApplyForMembership", {
+    vo,
+    name: "Eve Okafor",
+    message,
+  });
+  await as(MAX).invoke("NoteApplication", { vo, id: application, note: "Ada confirms this." });
   await as(ADA).invoke("ApplyForMembership", { vo });
   const job = {
     name: "flood",

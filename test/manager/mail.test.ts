@@ -55,9 +55,11 @@ describe("mail", () => {
   it("tells managers of an application, and the applicant of the answer", async () => {
     await t.operator.invoke("UpdateMember", { vo, id: MAX, email: MAX });
     await t.operator.invoke("SetMembershipRules", { vo, applications: true });
-    const { reference } = await t.as("di@south.example").invoke("ApplyForMembership", { vo, email: "di@mail.example" });
-    await t.operator.invoke("RejectApplication", { vo, reference, reason: "Ask in May" });
-    await smtp.receives(MAX, reference);
+    const { id: application } = await t
+      .as("di@south.example")
+      .invoke("ApplyForMembership", { vo, email: "di@mail.example" });
+    await t.operator.invoke("RejectApplication", { vo, id: application, reason: "Ask in May" });
+    await smtp.receives(MAX, application);
     await smtp.receives("di@mail.example", "Ask in May");
   });
 

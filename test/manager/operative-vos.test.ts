@@ -76,7 +76,7 @@ describe("an operative VO", () => {
     await t.operator.invoke("SuspendMember", { vo: t.vo, id: BO, reason: "private" });
     expect(await call(tokenOf(BO))).to.equal("member-suspended");
     const told = [
-      await t.operator.invoke("CheckPolicy", { vo, id: BO, at: "search" }),
+      await t.operator.invoke("CheckPolicy", { vo, member: BO, at: "search" }),
       await t.operator.invoke("ListAuditRecords", { vo }),
     ];
     expect(JSON.stringify(told)).to.include("suspended").and.not.include("private");
@@ -92,13 +92,13 @@ describe("an operative VO", () => {
     await t.operator.invoke("UpdateOperativeVo", { vo: t.vo, name: "survey", services: [{ name: "atlas" }] });
     const bo = t.as(BO);
     await refusal(bo.invoke("ListMembers", { vo: t.vo }), "permission-denied");
-    await refusal(bo.invoke("IssueServiceToken", { vo, name: "atlas" }), "permission-denied");
+    await refusal(bo.invoke("IssueServiceToken", { vo, service: "atlas" }), "permission-denied");
     await refusal(bo.invoke("RegisterService", { vo, name: "search", endpoint: t.provider.url }), "request-invalid");
     await refusal(bo.invoke("TrustIssuer", { vo, ...north().spec }), "request-invalid");
     await refusal(attach("search", '<vo:LocalAccount name="root"/>'), "policy-invalid");
     await refusal(attach("search", '<vo:Priority value="1000"/>'), "policy-invalid");
-    const { token } = await t.operator.invoke("IssueServiceToken", { vo, name: "atlas" });
-    await t.as(PAT).invoke("RevokeServiceToken", { vo: t.vo, name: "atlas" });
+    const { token } = await t.operator.invoke("IssueServiceToken", { vo, service: "atlas" });
+    await t.as(PAT).invoke("RevokeServiceToken", { vo: t.vo, service: "atlas" });
     expect(await call(token)).to.equal("token-cancelled");
     await refusal(t.operator.invoke("CreateVo", { vo: `${t.vo}~other` }), "request-invalid");
   });
@@ -106,10 +106,10 @@ describe("an operative VO", () => {
   it("ends for good, with its tokens, and keeps its records", async () => {
     const named = { vo: t.vo, name: "survey" };
     await t.operator.invoke("UpdateOperativeVo", { ...named, services: [{ name: "atlas" }], members: [{ id: PAT }] });
-    const [{ token }, bo] = [await t.as(PAT).invoke("IssueServiceToken", { vo, name: "atlas" }), tokenOf(BO)];
+    const [{ token }, bo] = [await t.as(PAT).invoke("IssueServiceToken", { vo, service: "atlas" }), tokenOf(BO)];
     expect([await call(token), await call(bo)]).to.deep.equal(["permitted", "permitted"]);
     expect(
-      (await t.operator.invoke("CheckPolicy", { vo, id: BO, at: "search", time: new Date(Date.now() + 7_200_000) }))
+      (await t.operator.invoke("CheckPolicy", { vo, member: BO, at: "search", time: new Date(Date.now() + 7_200_000) }))
         .answer,
     ).to.equal("no");
     const listed = async () =>

@@ -26,7 +26,10 @@ const BARRED: { [N in OperationName]?: string } = {
 };
 
 /** Those who get past the permission by what was given to them. */
-const ALSO: { [N in OperationName]?: Kind[] } = { AddGrant: ["delegate", "group manager"], Delegate: ["delegate"] };
+const ALSO: { [N in OperationName]?: Kind[] } = {
+  AddGrant: ["delegate", "group manager"],
+  AddDelegation: ["delegate"],
+};
 
 /** For every operation: the least that a caller must be, and a request that changes nothing that another row needs. */
 function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] } {
@@ -40,10 +43,10 @@ function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] }
     ListServices: ["member", { vo }],
     GetService: ["member", { vo, name: "search" }],
     UpdateProfile: ["member", { vo }],
-    ChangeProfile: ["operator", {}],
-    IssueServiceToken: ["provider", absent],
-    RevokeServiceToken: ["provider", absent],
-    ListServiceTokens: ["provider", absent],
+    UpdateHomeProfile: ["operator", {}],
+    IssueServiceToken: ["provider", { vo, service: "absent" }],
+    RevokeServiceToken: ["provider", { vo, service: "absent" }],
+    ListServiceTokens: ["provider", { vo, service: "absent" }],
     IssueFeedToken: ["provider", { vo, provider: "library" }],
     AllowFeedCertificate: ["provider", { vo, provider: "library", subject: "CN=absent" }],
     RevokeFeedCredential: ["provider", absent],
@@ -73,7 +76,7 @@ function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] }
     ListPolicyVersions: ["provider", { vo, at: "absent" }],
     RollBackPolicy: ["provider", { vo, at: "absent", version: 1 }],
     LintPolicy: ["provider", { vo }],
-    CheckPolicy: ["manager", { vo, id: ADA, at: "search" }],
+    CheckPolicy: ["manager", { vo, member: ADA, at: "search" }],
     WhoCan: ["manager", { vo, at: "search" }],
     WhatCan: ["member", { vo }],
     SimulatePolicy: ["manager", { vo, at: "search", document: policy("") }],
@@ -81,11 +84,11 @@ function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] }
     ListEntitlements: ["member", { vo }],
     DefineEntitlement: ["manager", { vo, name: "guest" }],
     RemoveEntitlement: ["manager", absent],
-    AddGrant: ["manager", { ...absent, kind: "role" }],
+    AddGrant: ["manager", { vo, member: "absent", name: "absent", kind: "role" }],
     RevokeGrant: ["member", unknown],
     ListGrants: ["member", { vo }],
-    ExplainHolding: ["manager", absent],
-    Delegate: ["manager", { ...absent, roles: [], people: { issuer: "absent" }, ends: past }],
+    ExplainHolding: ["manager", { vo, member: "absent", name: "absent" }],
+    AddDelegation: ["manager", { vo, member: "absent", roles: [], people: { issuer: "absent" }, ends: past }],
     RevokeDelegation: ["member", unknown],
     ListDelegations: ["member", { vo }],
     DefineGroup: ["manager", { vo, name: "physics" }],
@@ -94,7 +97,7 @@ function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] }
     DefineExclusion: ["manager", { ...absent, roles: [] }],
     RemoveExclusion: ["manager", absent],
     ListExclusions: ["member", { vo }],
-    IssueAttributeCertificate: ["member", unknown],
+    IssueAttributeCertificate: ["member", { vo, grant: unknown.id }],
     TrustRoleAuthority: ["manager", { ...absent, certificates: [], roles: [] }],
     DistrustRoleAuthority: ["manager", absent],
     ListRoleAuthorities: ["manager", { vo }],
@@ -125,16 +128,16 @@ function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] }
     AcceptInvitation: ["anyone", { vo, code: "absent" }],
     ApplyForMembership: ["member", { vo }],
     ListApplications: ["manager", { vo }],
-    NoteApplication: ["manager", { vo, reference: "absent", note: "x" }],
-    ApproveApplication: ["manager", { vo, reference: "absent" }],
-    RejectApplication: ["manager", { vo, reference: "absent", reason: "x" }],
+    NoteApplication: ["manager", { vo, id: "absent", note: "x" }],
+    ApproveApplication: ["manager", { vo, id: "absent" }],
+    RejectApplication: ["manager", { vo, id: "absent", reason: "x" }],
     RenewMember: ["manager", absent],
     PublishUsagePolicy: ["manager", { vo, text: "" }],
     GetUsagePolicy: ["anyone", { vo }],
     AcceptUsagePolicy: ["anyone", { vo, version: 1 }],
     OfferLink: ["member", absent],
     ConfirmLink: ["anyone", absent],
-    Unlink: ["member", absent],
+    RemoveLink: ["member", absent],
     ExportMemberData: ["manager", absent],
     ExportOwnData: ["anyone", { vo }],
     EraseMember: ["manager", absent],
@@ -174,7 +177,7 @@ function table(t: TestVo): { [N in OperationName]: [Kind | "anyone", Input<N>] }
     ListNegotiations: ["member", { vo }],
     GetSla: ["member", unknown],
     ListSlas: ["member", { vo }],
-    Reserve: ["member", { vo, sla: "absent" }],
+    BuyReservation: ["member", { vo, sla: "absent" }],
     UpdateReservation: ["member", unknown],
     EndReservation: ["member", unknown],
     GetReservation: ["member", unknown],
@@ -214,9 +217,9 @@ describe("permissions", () => {
     await t.operator.invoke("AddMember", { vo: t.vo, id: operator.username, issuer: "local" });
     const [delegate, leader] = ["delegate@north.example", "leader@north.example"];
     for (const id of [delegate, leader]) await t.operator.invoke("AddMember", { vo: t.vo, id });
-    await t.operator.invoke("Delegate", {
+    await t.operator.invoke("AddDelegation", {
       vo: t.vo,
-      id: delegate,
+      member: delegate,
       roles: ["external"],
       people: { issuer: north().entityId },
       ends: new Date("2090-01-01"),

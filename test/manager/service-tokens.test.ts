@@ -8,7 +8,7 @@ import { ADA, makeVo, MAX, PAT, type TestVo } from "../support/vo.js";
 
 describe("service tokens", () => {
   let t: TestVo;
-  const atlas = () => ({ vo: t.vo, name: "atlas" });
+  const atlas = () => ({ vo: t.vo, name: "atlas", service: "atlas" });
   const issue = () => t.as(PAT).invoke("IssueServiceToken", atlas());
   beforeEach(async () => {
     t = await makeVo();
@@ -37,7 +37,7 @@ describe("service tokens", () => {
 
   it("are issued to the service's own provider only, and count for nothing else", async () => {
     await refusal(t.as(MAX).invoke("IssueServiceToken", atlas()), "permission-denied");
-    await refusal(t.as(PAT).invoke("IssueServiceToken", { vo: t.vo, name: "search" }), "permission-denied");
+    await refusal(t.as(PAT).invoke("IssueServiceToken", { vo: t.vo, service: "search" }), "permission-denied");
     const { token, id } = await issue();
     await refusal(t.server.client({ token }).invoke("ListServices", { vo: t.vo }), "issuer-untrusted");
     await (await makeVo()).refuses("issuer-untrusted", envelope(token));

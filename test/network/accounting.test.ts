@@ -69,7 +69,7 @@ describe("RADIUS accounting", () => {
     await hall("Start", { "Framed-IP-Address": "192.0.2.7" });
     await n.permits(message);
     await n.refuses("policy-denied", envelope(n.ada()));
-    expect((await n.as(MAX).invoke("CheckPolicy", { vo, id: ADA, at: "search" })).answer).to.equal("depends");
+    expect((await n.as(MAX).invoke("CheckPolicy", { vo, member: ADA, at: "search" })).answer).to.equal("depends");
 
     await attach('<vo:NetworkSession sameAddress="true"/>');
     await n.refuses("policy-denied", message);

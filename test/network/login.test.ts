@@ -59,7 +59,7 @@ describe("a login to the network", () => {
       "guests 28800",
       "policy-denied",
     ]);
-    expect(await n.as(MAX).invoke("CheckPolicy", { vo, id: researcher, at: "/network" })).to.include({
+    expect(await n.as(MAX).invoke("CheckPolicy", { vo, member: researcher, at: "/network" })).to.include({
       answer: "yes",
       vlan: "20",
       sessionSeconds: 7200,

@@ -85,7 +85,7 @@ describe("the examples", () => {
   for (const [id, time, answer] of WORKING_HOURS) {
     it(`working hours: ${id} at ${time}`, async () => {
       expect(
-        await server.operator.invoke("CheckPolicy", { vo: "guanxi", id, at: "linking", time: new Date(time) }),
+        await server.operator.invoke("CheckPolicy", { vo: "guanxi", member: id, at: "linking", time: new Date(time) }),
       ).to.include({ answer });
     });
   }

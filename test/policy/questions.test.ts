@@ -36,7 +36,7 @@ describe("questions about policies", () => {
 
   it("answer yes, no, or that it depends on the call", async () => {
     const check = async (id: string, at: string, more = {}) =>
-      (await t.operator.invoke("CheckPolicy", { vo: t.vo, id, at, ...more })).answer;
+      (await t.operator.invoke("CheckPolicy", { vo: t.vo, member: id, at, ...more })).answer;
     expect([await check(ADA, "search/Sort"), await check(BO, "search/Sort")]).to.deep.equal(["yes", "no"]);
     await attachTo(t, "search/Search", `${TEXT}<vo:Quota calls="1" per="P99Y"/>`);
     const bodies = [{}, { body: SEARCH }, { body: SEARCH }, { body: SORT }];
@@ -61,7 +61,7 @@ describe("questions about policies", () => {
       ["search"],
       [],
     ]);
-    await refusal(t.as(BO).invoke("WhatCan", { vo: t.vo, id: ADA }), "permission-denied");
+    await refusal(t.as(BO).invoke("WhatCan", { vo: t.vo, member: ADA }), "permission-denied");
     await t.operator.invoke("SuspendMember", { vo: t.vo, id: ADA });
     expect(await who("search")).to.deep.equal([BO]);
   });

@@ -122,7 +122,7 @@ describe("a manager in the portal", () => {
     await bulk("give", [BO], { role: "researcher" });
     expect((await member(BO)).roles).to.deep.equal(["external", "researcher"]);
     expect((await bulk("take", [BO], { role: "external" })).text).to.include("They still hold external");
-    await t.operator.invoke("AddGrant", { vo, id: BO, kind: "role", name: "researcher" });
+    await t.operator.invoke("AddGrant", { vo, member: BO, kind: "role", name: "researcher" });
     await bulk("take", [BO], { role: "researcher" });
     await t.refuses("policy-denied", envelope(t.bo(), SORT));
     expect((await bulk("restore", [])).text).to.include("Check at least one member");
@@ -252,7 +252,9 @@ describe("a manager in the portal", () => {
     });
     const [{ id }] = (await t.operator.invoke("ListDelegations", { vo })).items;
     const people = { issuer: south().entityId };
-    await t.as(ADA).invoke("Delegate", { vo, id: BO, roles: ["researcher"], people, ends: new Date("2080-01-01") });
+    await t
+      .as(ADA)
+      .invoke("AddDelegation", { vo, member: BO, roles: ["researcher"], people, ends: new Date("2080-01-01") });
     const boxes = async () => (await max.open(page)).all("g").map((box) => box.getAttribute("class"));
     expect(await boxes()).to.deep.equal(["box good", "box good", "box good"]);
     await t.operator.invoke("SuspendMember", { vo, id: ADA });
@@ -318,16 +320,16 @@ describe("a manager in the portal", () => {
     });
     await operator.invoke("DefineGroup", { vo, name: "g", description: HOSTILE, managers: [{ id }] });
     await operator.invoke("DefineEntitlement", { vo, name: "e", description: HOSTILE });
-    await operator.invoke("Delegate", {
+    await operator.invoke("AddDelegation", {
       vo,
-      id,
+      member: id,
       roles: [HOSTILE],
       people: { issuer: north().entityId, ids: [id] },
       ends,
     });
     await operator.invoke("CreateOperativeVo", { vo, name: "job", ends, description: HOSTILE });
     await operator.invoke("SetMembershipRules", { vo, applications: true });
-    const { reference } = await t
+    const { id: application } = await t
       .as("eve@north.example")
       .invoke("ApplyForMembership", { vo, name: HOSTILE, message: HOSTILE });
     await operator.invoke("PublishUsagePolicy", { vo, text: HOSTILE, days: 9 });
@@ -335,7 +337,7 @@ describe("a manager in the portal", () => {
       "applications applications/history applications/invitations members members/add roles roles/groups roles/entitlements roles/exclusions roles/delegations operative settings";
     return [
       ...plain.split(" ").map((page) => at(page)),
-      at("applications/review", { reference }),
+      at("applications/review", { id: application }),
       at("members/member", { id }),
       at("roles", { change: HOSTILE }),
       at("operative/vo", { name: "job" }),

@@ -382,14 +382,14 @@ describe("the market in the portal", () => {
   it("refuses odd addresses and queries clearly", async () => {
     const { pages } = await portalMarket();
     const paths = [
-      ...["negotiations/", "slas/", "negotiations?state=", "negotiations?after=", "slas?after=", "offers?after="].map(
+      ...["negotiations/", "slas/", "negotiations?status=", "negotiations?after=", "slas?after=", "offers?after="].map(
         (each) => `market/${each}`,
       ),
       ...["kind", "starts", "places", "policy", "guarantees", "after", "maxTariff.perCall"].map(
         (name) => `market?${name}=`,
       ),
       ...["starts", "places"].map((name) => `market/offers/heart?${name}=`),
-      ...["/", "?state=", "?service=", "/violations?reservation="].map((each) => `reservations${each}`),
+      ...["/", "?status=", "?service=", "/violations?reservation="].map((each) => `reservations${each}`),
       ...[
         "?by=",
         "?since=",

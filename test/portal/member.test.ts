@@ -71,7 +71,7 @@ describe("a member in the portal", () => {
 
     const [application] = (await t.operator.invoke("ListApplications", { vo: t.vo })).items;
     expect(application).to.include({ id: "cy@north.example", name: typed.name });
-    await t.operator.invoke("ApproveApplication", { vo: t.vo, reference: application.reference, roles: ["external"] });
+    await t.operator.invoke("ApproveApplication", { vo: t.vo, id: application.id, roles: ["external"] });
     expect((await cy.submit(t.pages, "renew")).text)
       .to.include("renewal pending")
       .and.include("search");

@@ -140,7 +140,7 @@ describe("charging", () => {
         await m.server.sql(`SELECT r::text FROM ${table} r WHERE vo_id = $1 AND strpos(r::text, $2) > 0`, [id, BO]),
         table,
       ).to.deep.equal([]);
-    expect([(await own.read()).state, await shared.verdict(ADA)]).to.deep.equal(["ended", "ok"]);
+    expect([(await own.read()).status, await shared.verdict(ADA)]).to.deep.equal(["ended", "ok"]);
   });
 });
 

@@ -15,11 +15,11 @@ describe("negotiation", () => {
   });
 
   it("agrees at once to what the offer covers, and to nothing more", async () => {
-    const { state, rounds } = await m.agree({ terms: { places: 2, remedy: "credit" } });
-    expect(state).to.equal("agreed");
+    const { status, rounds } = await m.agree({ terms: { places: 2, remedy: "credit" } });
+    expect(status).to.equal("agreed");
     expect(rounds[0]!.terms).to.deep.include({ tariff, latencyMs: 200, bandwidthKbps: 200, credit: EUR("1") });
-    const stateOf = async (terms: Proposal) => (await m.agree({ terms })).state;
-    expect(await stateOf({ latencyMs: 300, availability: "90", tariff: { currency: "EUR", perCall: "1" } })).to.equal(
+    const statusOf = async (terms: Proposal) => (await m.agree({ terms })).status;
+    expect(await statusOf({ latencyMs: 300, availability: "90", tariff: { currency: "EUR", perCall: "1" } })).to.equal(
       "agreed",
     );
     const more: Proposal[] = [
@@ -33,9 +33,9 @@ describe("negotiation", () => {
       { minimumCalls: 1 },
       { bandwidthKbps: 101 },
     ];
-    for (const terms of more) expect(await stateOf(terms), JSON.stringify(terms)).to.equal("requested");
+    for (const terms of more) expect(await statusOf(terms), JSON.stringify(terms)).to.equal("requested");
     await m.offer("careful", { approval: true });
-    expect((await m.agree({ service: "careful" })).state).to.equal("requested");
+    expect((await m.agree({ service: "careful" })).status).to.equal("requested");
   });
 
   it("makes no SLA on an offer that has been withdrawn", async () => {
@@ -52,7 +52,7 @@ describe("negotiation", () => {
     const { id } = await m.agree({ terms: { tariff: { currency: "EUR", perCall: "0.05" } } });
     for (const who of [ADA, MAX])
       await refusal(m.as(who).invoke("AcceptTerms", { vo, id, round: 1 }), "permission-denied");
-    await refusal(ada.invoke("Reserve", { vo, sla: id }), "not-found");
+    await refusal(ada.invoke("BuyReservation", { vo, sla: id }), "not-found");
     const counter = {
       vo,
       id,
@@ -60,7 +60,7 @@ describe("negotiation", () => {
       terms: { tariff: { currency: "EUR", perCall: "0.08" } },
       note: "<b>Meet me</b>",
     };
-    expect((await pat.invoke("CounterTerms", counter)).negotiation.state).to.equal("countered");
+    expect((await pat.invoke("CounterTerms", counter)).negotiation.status).to.equal("countered");
     await refusal(pat.invoke("AcceptTerms", { vo, id, round: 2 }), "permission-denied");
     expect((await refusal(ada.invoke("AcceptTerms", { vo, id, round: 1 }), "conflict")).details.field).to.equal(
       "round",
@@ -82,10 +82,10 @@ describe("negotiation", () => {
     for (const stranger of [m.as(BO), m.as(QUINN)]) {
       await refusal(stranger.invoke("GetSla", { vo, id }), "not-found");
       await refusal(stranger.invoke("GetNegotiation", { vo, id }), "not-found");
-      await refusal(stranger.invoke("Reserve", { vo, sla: id }), "not-found");
+      await refusal(stranger.invoke("BuyReservation", { vo, sla: id }), "not-found");
       expect((await stranger.invoke("ListSlas", { vo })).items).to.deep.equal([]);
     }
-    await refusal(pat.invoke("Reserve", { vo, sla: id }), "permission-denied");
+    await refusal(pat.invoke("BuyReservation", { vo, sla: id }), "permission-denied");
   });
 
   it("ends when either side rejects, or when a round expires", async () => {
@@ -103,13 +103,13 @@ describe("negotiation", () => {
     for (const id of [refused, withdrawn, lapsed])
       await refusal(m.pat.invoke("AcceptTerms", { vo, id, round: 1 }), "conflict");
     const { items } = await m.as(BO).invoke("ListNegotiations", { vo });
-    expect(items.map(({ state, rejectedBy }) => [state, rejectedBy])).to.deep.equal([
+    expect(items.map(({ status, rejectedBy }) => [status, rejectedBy])).to.deep.equal([
       ["expired", undefined],
       ["rejected", "customer"],
       ["rejected", "provider"],
     ]);
-    const first = await m.as(BO).invoke("ListNegotiations", { vo, state: "rejected", limit: 1 });
-    const second = await m.as(BO).invoke("ListNegotiations", { vo, state: "rejected", after: first.next });
+    const first = await m.as(BO).invoke("ListNegotiations", { vo, status: "rejected", limit: 1 });
+    const second = await m.as(BO).invoke("ListNegotiations", { vo, status: "rejected", after: first.next });
     expect([...first.items, ...second.items].map(({ id }) => id)).to.deep.equal([withdrawn, refused]);
   });
 

@@ -24,7 +24,7 @@ describe("offers", () => {
     await m.permits(envelope(m.ada()));
     const asked = { vo, service: "heart", operation: "Search", token: m.ada() };
     expect(await m.pat.invoke("Authorize", asked)).to.include({ permitted: false, code: "reservation-required" });
-    expect(await m.as(MAX).invoke("CheckPolicy", { vo, id: ADA, at: "heart/Search" })).to.include({
+    expect(await m.as(MAX).invoke("CheckPolicy", { vo, member: ADA, at: "heart/Search" })).to.include({
       answer: "depends",
     });
 

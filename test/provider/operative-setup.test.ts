@@ -91,7 +91,7 @@ describe("the operative VO of a reservation", () => {
     await m.as(BO).invoke("OfferLink", { vo, id: alias, issuer: north().entityId });
     await m.as(alias).invoke("ConfirmLink", { vo, id: BO });
     const users = [{ id: alias, roles: ["doctor"] }];
-    const answer = await m.as(ADA).invoke("Reserve", { vo, sla: (await m.agree()).id, ...DOCTORS, users });
+    const answer = await m.as(ADA).invoke("BuyReservation", { vo, sla: (await m.agree()).id, ...DOCTORS, users });
     expect(JSON.stringify(answer)).to.include(alias).and.not.include(BO);
     const other = await m.buy({ operativeVo: "ward", users: [{ id: alias }] });
     expect([await other.verdict(alias, SORT), await other.verdict(BO, SORT)]).to.deep.equal(["ok", "ok"]);

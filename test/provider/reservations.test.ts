@@ -23,7 +23,7 @@ describe("reservations", () => {
       users: [{ id: ADA, roles: ["doctor"] }, { id: BO }],
       policies: [{ at: "heart/Sort", document: policy(role("doctor")) }],
     });
-    expect(bought).to.include({ state: "active", url: `${m.server.url}/vo/${vo}~ward/services/heart` });
+    expect(bought).to.include({ status: "active", url: `${m.server.url}/vo/${vo}~ward/services/heart` });
     const verdicts = () => Promise.all([ADA, BO].flatMap((id) => [bought.verdict(id), bought.verdict(id, SORT)]));
     expect(await verdicts()).to.deep.equal(["ok", "ok", "ok", "policy-denied"]);
     const trust = { ...(await fetchVoTrust(`${m.audience}/saml/metadata`)), audience: m.heart.url };
@@ -33,7 +33,7 @@ describe("reservations", () => {
     expect(await bought.verdict(MAX)).to.equal("reservation-required");
     await m.refuses("reservation-required", envelope(m.ada()), {}, "heart");
     const may = async (id: string) =>
-      (await m.operator.invoke("CheckPolicy", { vo: bought.operativeVo, id, at: "heart/Search" })).answer;
+      (await m.operator.invoke("CheckPolicy", { vo: bought.operativeVo, member: id, at: "heart/Search" })).answer;
     expect([await may(BO), await may(MAX)]).to.deep.equal(["yes", "no"]);
 
     const { id } = bought;
@@ -42,7 +42,7 @@ describe("reservations", () => {
     await refusal(m.as(BO).invoke("EndReservation", { vo, id }), "permission-denied");
     await refusal(m.as(QUINN).invoke("GetReservation", { vo, id }), "not-found");
     expect((await m.pat.invoke("GetReservation", { vo, id })).users).to.equal(undefined);
-    expect((await m.as(BO).invoke("ListReservations", { vo, state: "active" })).items).to.have.length(1);
+    expect((await m.as(BO).invoke("ListReservations", { vo, status: "active" })).items).to.have.length(1);
     await refusal(m.as(ADA).invoke("ListAuditRecords", { vo: bought.operativeVo }), "permission-denied");
 
     await m.as(ADA).invoke("UpdateReservation", { vo, id, users: [{ id: BO }], policies: [] });
@@ -78,11 +78,11 @@ describe("reservations", () => {
     const starts = new Date(Date.now() + 3000);
     const ends = new Date(starts.getTime() + 2000);
     const brief = await m.buy({ operativeVo: "ward", terms: { starts, ends } });
-    expect([brief.state, await brief.verdict()]).to.deep.equal(["pending", "reservation-required"]);
+    expect([brief.status, await brief.verdict()]).to.deep.equal(["pending", "reservation-required"]);
     await sleep(starts.getTime() - Date.now() + 5);
     expect(await brief.verdict()).to.equal("ok");
     await sleep(ends.getTime() - Date.now() + 5);
-    expect([await brief.verdict(), await long.verdict(BO), (await brief.read()).state]).to.deep.equal([
+    expect([await brief.verdict(), await long.verdict(BO), (await brief.read()).status]).to.deep.equal([
       "reservation-required",
       "ok",
       "ended",
@@ -96,7 +96,7 @@ describe("reservations", () => {
     const slas = [];
     for (let count = 0; count < 50; count++) slas.push((await m.agree()).id);
     const outcomes = await Promise.all(
-      slas.map((sla, at) => codeOf(nodes[at % 2]!.invoke("Reserve", { vo: m.vo, sla }))),
+      slas.map((sla, at) => codeOf(nodes[at % 2]!.invoke("BuyReservation", { vo: m.vo, sla }))),
     );
     expect(outcomes.sort()).to.deep.equal([...Array(40).fill("capacity-exceeded"), ...Array(10).fill("done")]);
     expect((await m.operator.invoke("ListOperativeVos", { vo: m.vo })).items).to.have.length(10);
@@ -142,7 +142,7 @@ describe("reservations", () => {
     const m = await makeMarket();
     const terms = { bandwidthKbps: 1_000_000_000 };
     for (let count = 0; count < 3; count++) await m.buy({ terms });
-    expect((await m.buy({ terms })).state).to.equal("active");
+    expect((await m.buy({ terms })).status).to.equal("active");
   });
 
   it("share the service's threshold, whatever their operative VO", async () => {
@@ -167,8 +167,8 @@ describe("reservations", () => {
     const bought = await m.buy();
     const path = bought.resource.replace(`${m.audience}/`, "");
     const post = (body: string, id = ADA) => ask(m, id, path, body);
-    expect((await post(request("rp:GetResourceProperty", "r:state"))).text).to.include(">active<");
-    expect((await post(request("rp:GetResourceProperty", "r:state"), BO)).fault).to.equal("ResourceUnknownFault");
+    expect((await post(request("rp:GetResourceProperty", "r:status"))).text).to.include(">active<");
+    expect((await post(request("rp:GetResourceProperty", "r:status"), BO)).fault).to.equal("ResourceUnknownFault");
     const users = `<rp:Update><r:users><r:user><r:id>${BO}</r:id></r:user></r:users></rp:Update>`;
     const set = await post(request("rp:SetResourceProperties", users));
     expect([set.status, await bought.verdict(BO)], set.text).to.deep.equal([200, "ok"]);
@@ -177,7 +177,7 @@ describe("reservations", () => {
     expect((await lasting("PT2H")).fault).to.equal("TerminationTimeChangeRejectedFault");
     expect([(await lasting("PT9M10S")).status, (await bought.read()).charged]).to.deep.equal([200, "5"]);
     expect((await post(request("rl:Destroy"))).status).to.equal(200);
-    expect(await bought.read()).to.include({ state: "ended", charged: "0.5", endReason: "The customer ended it." });
+    expect(await bought.read()).to.include({ status: "ended", charged: "0.5", endReason: "The customer ended it." });
     expect(await bought.verdict(BO)).to.equal("vo-ended");
   });
 
@@ -193,11 +193,11 @@ describe("reservations", () => {
     await operator.invoke("UpdateOperativeVo", { ...made, ends: inMinutes(9.2) });
     expect([(await second.read()).charged, await second.verdict()]).to.deep.equal(["10", "ok"]);
     await operator.invoke("EndOperativeVo", made);
-    expect(await second.read()).to.include({ state: "ended", charged: "1" });
+    expect(await second.read()).to.include({ status: "ended", charged: "1" });
 
     const third = await m.buy();
     await operator.invoke("DeleteVo", { vo: third.operativeVo });
-    expect(await third.read()).to.include({ state: "ended", charged: "1" });
+    expect(await third.read()).to.include({ status: "ended", charged: "1" });
     await m.buy();
     await operator.invoke("DeleteVo", { vo });
     expect(await m.server.sql("SELECT FROM usage_record WHERE reservation = $1", [third.id])).to.deep.equal([]);

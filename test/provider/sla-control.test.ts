@@ -131,7 +131,7 @@ describe("SLA control", () => {
     });
     expect((await violate(m, bought)).remedy).to.equal("move");
     const moved = await bought.read();
-    expect(moved).to.include({ servedBy: "next", provider: "rival", url: bought.url, state: "active" });
+    expect(moved).to.include({ servedBy: "next", provider: "rival", url: bought.url, status: "active" });
     expect(await m.as(QUINN).invoke("GetSla", { vo, id: moved.sla })).to.include({
       replaces: bought.sla,
       reservation: bought.id,
@@ -168,7 +168,7 @@ describe("SLA control", () => {
     onTestEnd(() => m.server.sql("DELETE FROM sla_watch WHERE sla = $1", [damaged.sla]));
     m.heart.stop();
     expect(await bought.verdict()).to.equal("provider-unreachable");
-    await until("it has ended", async () => (await bought.read()).state === "ended");
+    await until("it has ended", async () => (await bought.read()).status === "ended");
     expect([(await bought.read()).endReason, await bought.verdict()]).to.deep.equal([
       "Its SLA was violated.",
       "vo-ended",

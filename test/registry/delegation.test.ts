@@ -22,19 +22,19 @@ const [ADMIN, TUTOR, STUDENT] = ["admin", "tutor", "student"].map((name) => `${n
 // North is Glasgow, where Max manages the VO. South is Edinburgh.
 describe("grants", () => {
   let t: TestVo;
-  const delegate = (by: string, id: string, more: Partial<Input<"Delegate">> = {}) =>
-    t.as(by).invoke("Delegate", {
+  const delegate = (by: string, id: string, more: Partial<Input<"AddDelegation">> = {}) =>
+    t.as(by).invoke("AddDelegation", {
       vo: t.vo,
-      id,
+      member: id,
       roles: ["external"],
       people: { issuer: south().entityId },
       ends: inDays(30),
       ...more,
     });
   const grant = (by: string, id: string, name = "external", more: Partial<Input<"AddGrant">> = {}) =>
-    t.as(by).invoke("AddGrant", { vo: t.vo, id, kind: "role", name, ...more });
+    t.as(by).invoke("AddGrant", { vo: t.vo, member: id, kind: "role", name, ...more });
   const check = async (days: number) =>
-    (await t.operator.invoke("CheckPolicy", { vo: t.vo, id: STUDENT, at: "search", time: inDays(days) })).answer;
+    (await t.operator.invoke("CheckPolicy", { vo: t.vo, member: STUDENT, at: "search", time: inDays(days) })).answer;
 
   beforeEach(async () => {
     t = await makeVo();
@@ -123,7 +123,7 @@ describe("grants", () => {
     await delegate(MAX, ADMIN, { roles: ["researcher"] });
     await grant(ADMIN, STUDENT, "researcher");
     await t.as(MAX).invoke("UpdateMember", { vo, id: STUDENT, roles: ["external"] });
-    const { holds, ways } = await t.as(STUDENT).invoke("ExplainHolding", { vo, id: STUDENT, name: "external" });
+    const { holds, ways } = await t.as(STUDENT).invoke("ExplainHolding", { vo, member: STUDENT, name: "external" });
     expect([holds, ...ways.map(({ steps }) => steps.map((step) => step.replace(/, from.*/, "")))]).to.deep.equal([
       true,
       [
@@ -133,8 +133,8 @@ describe("grants", () => {
       ],
       [`${MAX} granted the role external`],
     ]);
-    await refusal(t.as(BO).invoke("ExplainHolding", { vo, id: STUDENT, name: "external" }), "permission-denied");
-    const [listed] = (await t.operator.invoke("ListGrants", { vo, id: BO })).items;
+    await refusal(t.as(BO).invoke("ExplainHolding", { vo, member: STUDENT, name: "external" }), "permission-denied");
+    const [listed] = (await t.operator.invoke("ListGrants", { vo, member: BO })).items;
     await t.operator.invoke("RevokeGrant", { vo, id: listed!.id });
     await t.refuses("policy-denied", envelope(t.bo()));
   });
@@ -335,8 +335,8 @@ describe("grants", () => {
 
   it("count elsewhere as attribute certificates: for their holder, their role, and while they stand", async () => {
     const { id } = await grant(MAX, BO, "researcher");
-    const { certificate, authority } = await t.as(BO).invoke("IssueAttributeCertificate", { vo: t.vo, id });
-    await refusal(t.as(ADA).invoke("IssueAttributeCertificate", { vo: t.vo, id }), "not-found");
+    const { certificate, authority } = await t.as(BO).invoke("IssueAttributeCertificate", { vo: t.vo, grant: id });
+    await refusal(t.as(ADA).invoke("IssueAttributeCertificate", { vo: t.vo, grant: id }), "not-found");
     const other = await makeVo();
     await attachTo(other, "search/Sort", role("guest"));
     await other.operator.invoke("DefineRole", { vo: other.vo, name: "guest" });

@@ -57,15 +57,15 @@ describe("joining", () => {
     const apply = () => t.as(CY).invoke("ApplyForMembership", { vo, name: "Cy", message: "<b>Please</b>" });
     await refusal(apply(), "permission-denied");
     await max.invoke("ApplyVo", { vo, applications: true });
-    const { reference } = await apply();
+    const { id: application } = await apply();
     await refusal(apply(), "conflict");
-    await max.invoke("NoteApplication", { vo, reference, note: "Unknown to us" });
-    await max.invoke("RejectApplication", { vo, reference, reason: "Name a supervisor" });
-    await refusal(max.invoke("ApproveApplication", { vo, reference }), "conflict");
+    await max.invoke("NoteApplication", { vo, id: application, note: "Unknown to us" });
+    await max.invoke("RejectApplication", { vo, id: application, reason: "Name a supervisor" });
+    await refusal(max.invoke("ApproveApplication", { vo, id: application }), "conflict");
     await t.refuses("not-a-member", envelope(t.token(CY)));
-    await max.invoke("ApproveApplication", { vo, reference: (await apply()).reference, roles: ["external"] });
+    await max.invoke("ApproveApplication", { vo, id: (await apply()).id, roles: ["external"] });
     await t.permits(envelope(t.token(CY)));
-    const { items } = await max.invoke("ListApplications", { vo, id: CY });
+    const { items } = await max.invoke("ListApplications", { vo, applicant: CY });
     expect(items.map(({ history }) => history.map(({ event, author }) => `${event} ${author!.id}`))).to.deep.equal([
       [`applied ${CY}`, `noted ${MAX}`, `rejected ${MAX}`],
       [`applied ${CY}`, `approved ${MAX}`],
@@ -107,8 +107,8 @@ describe("joining", () => {
     expect((await max.invoke("ListMembers", { vo, status: "expired" })).items).to.deep.equal([]);
     await max.invoke("SetMembershipRules", { vo, graceDays: 1 });
     await t.refuses("member-expired", envelope(t.bo()));
-    const { reference } = await t.as(BO).invoke("ApplyForMembership", { vo });
-    await max.invoke("ApproveApplication", { vo, reference });
+    const { id: application } = await t.as(BO).invoke("ApplyForMembership", { vo });
+    await max.invoke("ApproveApplication", { vo, id: application });
     await t.permits(envelope(t.bo()));
     await max.invoke("RenewMember", { vo, id: BO });
     expect((await max.invoke("GetMember", { vo, id: BO })).expires!.getTime()).to.be.closeTo(
@@ -125,7 +125,7 @@ describe("joining", () => {
     await refusal(max.invoke("LeaveVo", { vo }), "conflict");
     await max.invoke("SuspendMember", { vo, id: BO, reason: "Abuse" });
     await t.operator.invoke("UpdateMember", { vo, id: BO, name: "Bo" });
-    expect((await max.invoke("GetMember", { vo, id: BO })).suspendedBy).to.equal(MAX);
+    expect((await max.invoke("GetMember", { vo, id: BO })).suspendedBy?.id).to.equal(MAX);
     await refusal(t.as(BO).invoke("LeaveVo", { vo }), "member-suspended");
   });
 
@@ -207,11 +207,11 @@ describe("joining", () => {
     await t.as(PAT).invoke("BanMember", { ...ban, reason: "Bulk downloads" });
     expect((await t.refuses("member-banned", ...books(BO))).text).not.to.include("Bulk");
     await t.permits(envelope(t.bo()));
-    expect(await max.invoke("CheckPolicy", { vo, id: BO, at: "books" })).to.include({ answer: "no" });
+    expect(await max.invoke("CheckPolicy", { vo, member: BO, at: "books" })).to.include({ answer: "no" });
     await refusal(max.invoke("LiftBan", ban), "permission-denied");
     await link(BO, CY);
     await t.refuses("member-banned", ...books(CY));
-    await t.as(BO).invoke("Unlink", { vo, id: CY });
+    await t.as(BO).invoke("RemoveLink", { vo, id: CY });
     await max.invoke("RestoreMember", { vo, id: BO });
     await max.invoke("EraseMember", { vo, id: BO });
     await max.invoke("ApplyVo", {
@@ -232,12 +232,12 @@ describe("joining", () => {
     await refusal(max.invoke("EraseMember", { vo, id: "search", issuer }), "permission-denied");
     await link(MAX, CY);
     await t.as(CY).invoke("ExportMemberData", { vo, id: ADA });
-    await max.invoke("Unlink", { vo, id: CY });
+    await max.invoke("RemoveLink", { vo, id: CY });
     await refusal(max.invoke("EraseMember", { vo, id: CY }), "permission-denied");
   });
 
   it("links no identity that holds a grant, and takes no right from a further one in silence", async () => {
-    const { id } = await max.invoke("AddGrant", { vo, id: CY, kind: "role", name: "researcher" });
+    const { id } = await max.invoke("AddGrant", { vo, member: CY, kind: "role", name: "researcher" });
     await refusal(link(BO, CY), "conflict");
     await max.invoke("RevokeGrant", { vo, id });
     await link(BO, CY);
@@ -265,7 +265,7 @@ describe("joining", () => {
     const friend = "friend@south.example";
     await t.as(PAT).invoke("BanMember", { ...ban, id: BO });
     await link(BO, friend);
-    await t.as(BO).invoke("Unlink", { vo, id: friend });
+    await t.as(BO).invoke("RemoveLink", { vo, id: friend });
     await t.as(PAT).invoke("LiftBan", { vo, provider: "library", id: friend });
     await t.refuses("member-banned", envelope(t.bo()));
   });
@@ -273,10 +273,10 @@ describe("joining", () => {
   it("erases a person from every table, and the chain still verifies and still shows tampering", async () => {
     const [id, further] = ["zelda.q@south.example", "zelda2@north.example"];
     await max.invoke("SetMembershipRules", { vo, applications: true });
-    const { reference } = await t
+    const { id: application } = await t
       .as(id)
       .invoke("ApplyForMembership", { vo, name: "Zelda Q", email: "zelda@mail.example" });
-    await max.invoke("ApproveApplication", { vo, reference, roles: ["external"] });
+    await max.invoke("ApproveApplication", { vo, id: application, roles: ["external"] });
     await max.invoke("ApplyVo", {
       vo,
       members: [id, BO].map((each) => ({ id: each, issuer: south().entityId, groups: ["lab"] })),

@@ -10,7 +10,7 @@ export const inMinutes = (minutes: number) => new Date(Date.now() + minutes * 60
 export const EUR = (amount: string) => ({ amount, currency: "EUR" });
 
 type OfferSettings = Partial<Input<"AdvertiseOffer">> & { provider?: string; wsdl?: Input<"RegisterService">["wsdl"] };
-type Purchase = Partial<Input<"Reserve">> & {
+type Purchase = Partial<Input<"BuyReservation">> & {
   terms?: Input<"RequestTerms">["terms"];
   service?: string;
   by?: GuildhallClient;
@@ -44,8 +44,8 @@ export async function makeMarket(settings: OfferSettings = {}, on?: TestServer) 
   async function buy({ terms, service, by = as(ADA), ...rest }: Purchase = {}) {
     const asked = rest.sla ? undefined : await agree({ terms, service, by });
     const sla = rest.sla ?? asked!.id;
-    if (asked?.state === "requested") await as(PAT).invoke("AcceptTerms", { vo, id: sla, round: 1 });
-    const { reservation } = await by.invoke("Reserve", { vo, ...rest, sla });
+    if (asked?.status === "requested") await as(PAT).invoke("AcceptTerms", { vo, id: sla, round: 1 });
+    const { reservation } = await by.invoke("BuyReservation", { vo, ...rest, sla });
     const path = `/vo/${reservation.operativeVo}/services/${reservation.service}`;
     const tokenOf = (id: string) => {
       const key = `${id} ${reservation.operativeVo}`;

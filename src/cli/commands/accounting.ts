@@ -83,23 +83,8 @@ async function printStatement(options: InVo<Filter & { by: Grouping; csv?: boole
   else show(options, statement, () => describe(by, statement));
 }
 
-async function countCalls(options: InVo<{ service?: string }>): Promise<void> {
-  const counts = await invoke(options, "CountCalls", { vo: options.vo, service: options.service });
-  show(options, counts, ({ days }) =>
-    table(days, {
-      day: ({ day }) => day.toISOString().slice(0, 10),
-      permitted: ({ permitted }) => permitted,
-      denied: ({ denied }) => denied,
-    }),
-  );
-}
-
 function addUsage(program: Command): void {
-  const usage = program.command("usage").description("count the calls of each day, or list what was charged");
-  const days = withExamples(usage.command("days", { isDefault: true }), "usage days --vo greatplains --service search");
-  inVo(withConnection(days.description("count the calls of each day; this is the default")))
-    .option("--service <name>", "only this service's")
-    .action(countCalls);
+  const usage = program.command("usage").description("list what was used and charged");
   withFilter(
     remoteInVo(usage, "list", "list what you used, owe or provided, with its charges", "usage list --vo greatplains"),
   )

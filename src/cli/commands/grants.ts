@@ -25,7 +25,7 @@ function addGrants(add: Add): void {
       list(
         options,
         "ListGrants",
-        { vo: options.vo, id, name: options.name },
+        { vo: options.vo, member: id, name: options.name },
         {
           id: (each) => each.id,
           holder: (each) => each.holder.id,
@@ -54,7 +54,7 @@ function addGrants(add: Add): void {
       if (!kind || another) throw new SetupError("Give one of --role, --group and --entitlement.");
       return change(options, "AddGrant", {
         vo,
-        id,
+        member: id,
         issuer,
         kind,
         name: options[kind] ?? "",
@@ -70,8 +70,10 @@ function addGrants(add: Add): void {
     "print a grant as an X.509 attribute certificate",
     "certificate 24a6a03e-5add-42c3-9121-741dc89cc68a",
   ).action(async (id: string, options: InVo) =>
-    show(options, await invoke(options, "IssueAttributeCertificate", { vo: options.vo, id }), ({ certificate }) =>
-      certificate.trimEnd(),
+    show(
+      options,
+      await invoke(options, "IssueAttributeCertificate", { vo: options.vo, grant: id }),
+      ({ certificate }) => certificate.trimEnd(),
     ),
   );
 }
@@ -115,9 +117,9 @@ function addDelegations(add: Add): void {
         >,
       ) => {
         const { vo, issuer, role, scope, person, from, until, depth } = options;
-        return change(options, "Delegate", {
+        return change(options, "AddDelegation", {
           vo,
-          id,
+          member: id,
           issuer,
           roles: role,
           people: { issuer: options.for, scopes: scope, ids: person },
@@ -188,9 +190,9 @@ function addAuthorities(add: Add): void {
     ),
   );
   add(
-    "add <name>",
+    "trust <name>",
     "trust an authority's attribute certificates for some roles",
-    "add south --cert authority.pem --role external=urn:south:student",
+    "trust south --cert authority.pem --role external=urn:south:student",
   )
     .requiredOption("--cert <file>", "its certificate; repeat it for several", files)
     .requiredOption(
@@ -218,7 +220,7 @@ function addAuthorities(add: Add): void {
         });
       },
     );
-  add("remove <name>", "stop trusting one", "remove south").action((name: string, options: InVo) =>
+  add("distrust <name>", "stop trusting one", "distrust south").action((name: string, options: InVo) =>
     change(options, "DistrustRoleAuthority", { vo: options.vo, name }),
   );
 }
@@ -236,7 +238,12 @@ export function addGrantCommands(program: Command): void {
   )
     .option(...ISSUER)
     .action(async (id: string, name: string, options: InVo<{ issuer?: string }>) => {
-      const holding = await invoke(options, "ExplainHolding", { vo: options.vo, id, issuer: options.issuer, name });
+      const holding = await invoke(options, "ExplainHolding", {
+        vo: options.vo,
+        member: id,
+        issuer: options.issuer,
+        name,
+      });
       show(options, holding, ({ holds, ways }) =>
         [`${id} ${holds ? "holds" : "has no grant of"} ${name}.`, ...ways.map(({ steps }) => steps.join("\n"))].join(
           "\n\n",

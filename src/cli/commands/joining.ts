@@ -88,7 +88,7 @@ export function addInvitationCommands(program: Command): void {
 export function addApplicationCommands(program: Command): void {
   const group = program.command("applications").description("list, approve and reject applications");
   const named = (verb: string, description: string, flags: string): Command =>
-    remoteInVo(group, `${verb} <reference>`, description, `applications ${verb} REFERENCE --vo greatplains ${flags}`);
+    remoteInVo(group, `${verb} <id>`, description, `applications ${verb} ID --vo greatplains ${flags}`);
 
   remoteInVo(
     group,
@@ -97,16 +97,16 @@ export function addApplicationCommands(program: Command): void {
     "applications list --vo greatplains --status pending",
   )
     .addOption(new Option("--status <status>", "only with this status").choices(["pending", "approved", "rejected"]))
-    .option("--id <id>", "only this person's")
-    .action((options: InVo<{ status?: Application["status"]; id?: string }>) =>
+    .option("--applicant <id>", "only this person's")
+    .action((options: InVo<{ status?: Application["status"]; applicant?: string }>) =>
       list(
         options,
         "ListApplications",
-        { vo: options.vo, status: options.status, id: options.id },
+        { vo: options.vo, status: options.status, applicant: options.applicant },
         {
-          reference: (row) => row.reference,
           id: (row) => row.id,
-          issuer: (row) => row.issuer,
+          applicant: (row) => row.applicant.id,
+          issuer: (row) => row.applicant.issuer,
           name: (row) => row.name,
           for: (row) => (row.renewal ? "renewal" : "joining"),
           status: (row) => row.status,
@@ -116,19 +116,19 @@ export function addApplicationCommands(program: Command): void {
     );
   named("note", "add a note for the managers", '--note "Asked her supervisor"')
     .requiredOption("--note <text>", "the note")
-    .action((reference: string, options: InVo<{ note: string }>) =>
-      change(options, "NoteApplication", { vo: options.vo, reference, note: options.note }),
+    .action((id: string, options: InVo<{ note: string }>) =>
+      change(options, "NoteApplication", { vo: options.vo, id, note: options.note }),
     );
   withOffer(named("approve", "admit the applicant, or renew their membership", "--role external"))
     .option("--expires <time>", "when the membership ends; by default after the VO's term", time)
     .option("--message <text>", "a message to the applicant")
-    .action((reference: string, options: InVo<Offer & { expires?: Date; message?: string }>) => {
+    .action((id: string, options: InVo<Offer & { expires?: Date; message?: string }>) => {
       const { vo, expires, message } = options;
-      return change(options, "ApproveApplication", { vo, reference, ...offerOf(options), expires, message });
+      return change(options, "ApproveApplication", { vo, id, ...offerOf(options), expires, message });
     });
   named("reject", "reject an application", '--reason "Not in the project"')
     .requiredOption("--reason <text>", "what the applicant is told")
-    .action((reference: string, options: InVo<{ reason: string }>) =>
-      change(options, "RejectApplication", { vo: options.vo, reference, reason: options.reason }),
+    .action((id: string, options: InVo<{ reason: string }>) =>
+      change(options, "RejectApplication", { vo: options.vo, id, reason: options.reason }),
     );
 }

@@ -100,7 +100,7 @@ export function addLoginCommands(program: Command): void {
     .action((options: MaybeInVo<{ name?: string; email?: string }>) => {
       const { vo } = options;
       const profile = { name: orClear(options.name), email: orClear(options.email) };
-      return vo ? change(options, "UpdateProfile", { vo, ...profile }) : change(options, "ChangeProfile", profile);
+      return vo ? change(options, "UpdateProfile", { vo, ...profile }) : change(options, "UpdateHomeProfile", profile);
     });
 
   remote(program, "passwd", "change your password", "passwd").action(async (options: ConnectionOptions) => {

@@ -5,8 +5,17 @@ import type { PersonalData } from "../../contracts/joining.js";
 import type { Membership } from "../../contracts/own-affairs.js";
 import { readText } from "../../settings/files.js";
 import { count, countOrZero, orClear } from "../arguments.js";
-import { change, invoke, type InVo, list, remoteInVo, withClient } from "../connection.js";
-import { print, properties, show } from "../output.js";
+import {
+  change,
+  invoke,
+  type InVo,
+  list,
+  type ConnectionOptions,
+  remote,
+  remoteInVo,
+  withClient,
+} from "../connection.js";
+import { printJson, properties, show } from "../output.js";
 import { addApplicationCommands, addInvitationCommands } from "./joining.js";
 
 type Named<Options = unknown> = InVo<{ issuer?: string } & Options>;
@@ -28,7 +37,7 @@ export function printPersonalData(options: Named, id?: string): Promise<void> {
       data.records.push(...page.records);
       after = page.next;
     }
-    print(JSON.stringify(data, null, 2));
+    printJson(data);
   });
 }
 
@@ -86,6 +95,20 @@ function addOwnCommands(program: Command): void {
       const { vo, name, email, message, usagePolicy } = options;
       return change(options, "ApplyForMembership", { vo, name, email, message, usagePolicy });
     });
+  remote(group, "list", "list your VOs, and those that take applications", "membership list").action(
+    (options: ConnectionOptions) =>
+      list(
+        options,
+        "ListMemberships",
+        {},
+        {
+          vo: ({ vo }) => vo,
+          standing: ({ standing }) => standing,
+          roles: ({ member }) => member?.roles,
+          application: ({ application }) => application?.status,
+        },
+      ),
+  );
   remoteInVo(group, "leave", "leave a VO", "membership leave --vo greatplains").action((options: InVo) =>
     change(options, "LeaveVo", { vo: options.vo }),
   );
@@ -97,7 +120,7 @@ function addOwnCommands(program: Command): void {
       "as that further identity: name the member",
       "ada@north.example --vo greatplains --client-cert ada.p12",
     ],
-    ["unlink", "Unlink", "remove a further identity of yours", '"CN=Ada,O=North" --vo greatplains'],
+    ["unlink", "RemoveLink", "remove a further identity of yours", '"CN=Ada,O=North" --vo greatplains'],
   ] as const) {
     remoteInVo(group, `${verb} <id>`, description, `membership ${verb} ${example}`)
       .option(...ISSUER)

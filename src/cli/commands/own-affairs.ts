@@ -2,6 +2,17 @@ import type { Command } from "commander";
 import { type ConnectionOptions, type InVo, invoke, list, remote, remoteInVo } from "../connection.js";
 import { show, table } from "../output.js";
 
+async function countCalls(options: InVo<{ service?: string }>): Promise<void> {
+  const counts = await invoke(options, "CountCalls", { vo: options.vo, service: options.service });
+  show(options, counts, ({ days }) =>
+    table(days, {
+      day: ({ day }) => day.toISOString().slice(0, 10),
+      permitted: ({ permitted }) => permitted,
+      denied: ({ denied }) => denied,
+    }),
+  );
+}
+
 export function addOwnCommands(program: Command): void {
   remote(
     program,
@@ -12,22 +23,11 @@ export function addOwnCommands(program: Command): void {
     show(options, await invoke(options, "IssueSignInLink", {}), ({ link }) => link),
   );
 
-  remote(program, "memberships", "list your VOs, and those that take applications", "memberships").action(
-    (options: ConnectionOptions) =>
-      list(
-        options,
-        "ListMemberships",
-        {},
-        {
-          vo: ({ vo }) => vo,
-          standing: ({ standing }) => standing,
-          roles: ({ member }) => member?.roles,
-          application: ({ application }) => application?.status,
-        },
-      ),
-  );
-
-  remoteInVo(program, "calls", "list your latest calls, and why any was refused", "calls --vo greatplains").action(
+  const calls = program.command("calls").description("list your calls, or count a VO's");
+  remoteInVo(calls, "count", "count the calls of each day", "calls count --vo greatplains --service search")
+    .option("--service <name>", "only this service's")
+    .action(countCalls);
+  remoteInVo(calls, "list", "list your latest calls, and why any was refused", "calls list --vo greatplains").action(
     async (options: InVo) => {
       const { items } = await invoke(options, "ListOwnCalls", { vo: options.vo });
       show(options, items, () =>

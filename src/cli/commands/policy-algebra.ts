@@ -6,7 +6,7 @@ import { writeNormalForm } from "../../policy/framework/write-normal-form.js";
 import { count, files } from "../arguments.js";
 import { withExamples } from "../connection.js";
 import { inFile } from "../input-files.js";
-import { print } from "../output.js";
+import { print, printJson } from "../output.js";
 import { readAnyPolicies } from "../policy-files.js";
 
 interface Options {
@@ -48,7 +48,7 @@ function printForms({ json }: Options, forms: readonly { subject?: string; form:
     alternatives: form.length,
     document: writeNormalForm(form),
   }));
-  if (json) return print(JSON.stringify(written, null, 2));
+  if (json) return printJson(written);
   print(
     written
       .map(({ subject, document }) => (written.length > 1 ? `<!-- ${subject} -->\n${document}` : document))

@@ -120,7 +120,14 @@ export function addQuestionCommands(policy: Command): void {
       async (id: string, at: string, options: Asked<{ address?: string; attribute?: string[]; body?: string }>) => {
         const { vo, issuer, address, attribute, body } = options;
         const given = { address, attributes: attribute && valuesByName(attribute), body: body && readCallBody(body) };
-        const access = await invoke(options, "CheckPolicy", { vo, id, issuer, at, time: options.time, ...given });
+        const access = await invoke(options, "CheckPolicy", {
+          vo,
+          member: id,
+          issuer,
+          at,
+          time: options.time,
+          ...given,
+        });
         show(options, access, ({ answer, reason }) => `${ANSWERS[answer]} ${reason}`);
         process.exitCode = { yes: 0, no: EXIT.denied, depends: EXIT.failed }[access.answer];
       },
@@ -137,7 +144,7 @@ export function addQuestionCommands(policy: Command): void {
       list(
         options,
         "WhatCan",
-        { vo: options.vo, id, issuer: options.issuer, time: options.time },
+        { vo: options.vo, member: id, issuer: options.issuer, time: options.time },
         { at: (each) => each.at, ...ACCESS },
       ),
     );

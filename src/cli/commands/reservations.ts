@@ -33,10 +33,10 @@ interface UpdateFlags extends ContentFlags {
   readonly until?: Date;
 }
 
-type Content = Pick<Input<"Reserve">, "users" | "policies">;
-type State = Reservation["state"];
+type Content = Pick<Input<"BuyReservation">, "users" | "policies">;
+type Status = Reservation["status"];
 
-const STATES: readonly State[] = ["pending", "active", "ended"];
+const STATUSES: readonly Status[] = ["pending", "active", "ended"];
 
 function contentOptions(users: string): Option[] {
   return [
@@ -66,10 +66,10 @@ function contentOf(flags: ContentFlags): Content {
 }
 
 function describe(reservation: Reservation): string {
-  const { id, state, service, provider, customer, sla, url, starts, ends, places, users, budget } = reservation;
+  const { id, status, service, provider, customer, sla, url, starts, ends, places, users, budget } = reservation;
   return properties({
     id,
-    state,
+    status,
     reason: reservation.endReason,
     service,
     "served by": reservation.servedBy,
@@ -97,7 +97,7 @@ async function reserve(client: GuildhallClient, sla: string, content: Content, o
       : { amount, currency: (await client.invoke("GetSla", { vo, id: sla })).terms.tariff.currency };
   const roles = role && [...new Set(role.map(([name]) => name))].map((name) => ({ name }));
   const input = { vo, sla, operativeVo: operative, ...content, roles, budget, moveTo };
-  const report = await client.invoke("Reserve", input);
+  const report = await client.invoke("BuyReservation", input);
   show(options, report, ({ reservation }) => describe(reservation));
   if (!options.json) for (const warning of report.warnings) note(`warning: ${warning}`);
 }
@@ -118,8 +118,8 @@ async function buy(client: GuildhallClient, sla: string | undefined, options: In
   if (sla !== undefined || service === undefined)
     throw new SetupError("Give either an SLA's id, or --service with the terms that you ask.");
   const report = await requestTerms(client, service, options);
-  const { id, state } = report.negotiation;
-  if (state !== "agreed") {
+  const { id, status } = report.negotiation;
+  if (status !== "agreed") {
     showNegotiation(options, report);
     if (!json) note("Nothing was bought: these terms need the provider's answer.");
     process.exitCode = EXIT.failed;
@@ -151,21 +151,21 @@ async function update(client: GuildhallClient, id: string, options: InVo<UpdateF
 export function addReservationCommands(program: Command): void {
   const add = commandGroup(program, "reservations", "buy a service for a time, with an operative VO to use it in");
 
-  add("list", "list your reservations, the newest first", "list --state active")
+  add("list", "list your reservations, the newest first", "list --status active")
     .option("--service <name>", "only of this service")
-    .addOption(new Option("--state <state>", "only in this state").choices(STATES))
+    .addOption(new Option("--status <status>", "only with this status").choices(STATUSES))
     .action(
-      namingFlags((options: InVo<{ service?: string; state?: State }>) =>
+      namingFlags((options: InVo<{ service?: string; status?: Status }>) =>
         list(
           options,
           "ListReservations",
-          { vo: options.vo, service: options.service, state: options.state },
+          { vo: options.vo, service: options.service, status: options.status },
           {
             id: (each) => each.id,
             service: ({ service, servedBy }) => (servedBy === service ? service : `${service} (now ${servedBy})`),
             "operative VO": (each) => each.operativeVo,
             customer: (each) => each.customer.id,
-            state: (each) => each.state,
+            status: (each) => each.status,
             until: (each) => each.ends,
             charged: (each) => withUnit(each.charged, each.currency),
           },

@@ -135,29 +135,6 @@ export function addServiceCommands(program: Command): void {
   named("restore", "lift a suspension").action((name: string, options: InVo) =>
     change(options, "RestoreService", { vo: options.vo, name }),
   );
-  named("token", "issue the token with which a service calls others", " > service.xml")
-    .option("--days <n>", "how long it lasts; by default 30", count)
-    .action(async (name: string, options: InVo<{ days?: number }>) => {
-      const { id, expires, token } = await invoke(options, "IssueServiceToken", {
-        vo: options.vo,
-        name,
-        days: options.days,
-      });
-      print(options.json ? JSON.stringify({ id, expires, token }) : token);
-    });
-  named("tokens", "list a service's tokens").action((name: string, options: InVo) =>
-    list(
-      options,
-      "ListServiceTokens",
-      { vo: options.vo, name },
-      { id: (token) => token.id, expires: (token) => token.expires },
-    ),
-  );
-  named("revoke", "revoke a service's tokens")
-    .option("--id <id>", "only this one")
-    .action((name: string, options: InVo<{ id?: string }>) =>
-      change(options, "RevokeServiceToken", { vo: options.vo, name, id: options.id }),
-    );
   named("remove", "remove a service and its policies").action((name: string, options: InVo) =>
     change(options, "RemoveService", { vo: options.vo, name }),
   );

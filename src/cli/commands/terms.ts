@@ -13,10 +13,10 @@ import { commandGroup } from "./grants.js";
 type RoundFlags = TermsFlags & { readonly note?: string; readonly expires?: Date };
 export type RequestFlags = RoundFlags & { readonly customer?: string; readonly issuer?: string };
 type CounterOptions = InVo<RoundFlags & { readonly round: number }>;
-type State = Negotiation["state"];
+type Status = Negotiation["status"];
 
 export const EXAMPLE_ID = "0194f2a7-5c1e-7d3a-9b55-0d8f6b2a41c7";
-const STATES: readonly State[] = ["requested", "countered", "agreed", "rejected", "expired"];
+const STATUSES: readonly Status[] = ["requested", "countered", "agreed", "rejected", "expired"];
 const ROUND = ["--round <n>", "the round that you answer, so that you never answer one unseen"] as const;
 
 function roundOptions(): Option[] {
@@ -31,13 +31,13 @@ export function requestOptions(): Option[] {
   return [...roundOptions(), new Option("--customer <id>", "as a manager: the member who is to pay")];
 }
 
-function nextStep(vo: string, { id, state, rounds }: Negotiation): string[] {
+function nextStep(vo: string, { id, status, rounds }: Negotiation): string[] {
   const buy = `guildhall reservations buy ${id} --vo ${vo}`;
-  if (state === "agreed") return [`The terms are agreed. Unless they have done so, the customer buys with:\n  ${buy}`];
-  if (state !== "requested" && state !== "countered") return [];
+  if (status === "agreed") return [`The terms are agreed. Unless they have done so, the customer buys with:\n  ${buy}`];
+  if (status !== "requested" && status !== "countered") return [];
   const answer = `${id} --round ${rounds.length} --vo ${vo}`;
   return [
-    `It is the ${state === "requested" ? "provider" : "customer"}'s turn, with one of:
+    `It is the ${status === "requested" ? "provider" : "customer"}'s turn, with one of:
   guildhall terms accept ${answer}
   guildhall terms counter ${answer} [other terms]
   guildhall terms reject ${id} --vo ${vo}
@@ -52,15 +52,15 @@ function describeRound({ by, time: sent, note, terms }: Round, index: number): s
 }
 
 function describe(vo: string, negotiation: Negotiation): string {
-  const { id, service, provider, customer, state, expires, rejectedBy, reason, rounds } = negotiation;
-  const isSettled = state === "agreed" || state === "rejected";
+  const { id, service, provider, customer, status, expires, rejectedBy, reason, rounds } = negotiation;
+  const isSettled = status === "agreed" || status === "rejected";
   return [
     properties({
       id,
       service,
       provider,
       customer: customer.id,
-      state,
+      status,
       expires: isSettled ? undefined : expires,
       "rejected by": rejectedBy,
       reason,
@@ -97,20 +97,20 @@ async function counter(client: GuildhallClient, id: string, options: CounterOpti
 export function addTermsCommands(program: Command): void {
   const add = commandGroup(program, "terms", "negotiate an SLA with a provider or a customer");
 
-  add("list", "list your negotiations, the newest first", "list --state requested")
+  add("list", "list your negotiations, the newest first", "list --status requested")
     .option("--service <name>", "only about this service")
-    .addOption(new Option("--state <state>", "only in this state").choices(STATES))
+    .addOption(new Option("--status <status>", "only with this status").choices(STATUSES))
     .action(
-      namingFlags((options: InVo<{ service?: string; state?: State }>) =>
+      namingFlags((options: InVo<{ service?: string; status?: Status }>) =>
         list(
           options,
           "ListNegotiations",
-          { vo: options.vo, service: options.service, state: options.state },
+          { vo: options.vo, service: options.service, status: options.status },
           {
             id: (each) => each.id,
             service: (each) => each.service,
             customer: (each) => each.customer.id,
-            state: (each) => each.state,
+            status: (each) => each.status,
             round: (each) => each.rounds.length,
             price: (each) => tariffText((each.rounds.at(-1) as Round).terms.tariff),
           },

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { SetupError } from "../../errors.js";
 import { change, type ConnectionOptions, invoke, type InVo, list, remote, remoteInVo } from "../connection.js";
-import { note, print } from "../output.js";
+import { note, print, printJson } from "../output.js";
 import { toVoFile, VoFile, writeVoFile } from "../vo-file.js";
 
 export function addVoCommands(program: Command): void {
@@ -29,7 +29,8 @@ export function addVoCommands(program: Command): void {
     "export --vo greatplains > vo.yaml",
   ).action(async (options: InVo) => {
     const document = await invoke(options, "ExportVo", { vo: options.vo });
-    print(options.json ? JSON.stringify(toVoFile(document), null, 2) : writeVoFile(document));
+    if (options.json) printJson(toVoFile(document));
+    else print(writeVoFile(document));
   });
 
   const vos = program.command("vos").description("list, create and delete VOs");

@@ -1,5 +1,5 @@
 // The three form an operative VO, and buy what it needs.
-import type { Negotiation, Reservation } from "../../client/index.js";
+import type { Negotiation, Reservation } from "../../contracts/market.js";
 import { needsRole } from "../example-vo.js";
 import type { Stage } from "../stage.js";
 import { check } from "./checks.js";
@@ -37,13 +37,13 @@ async function negotiate({ paramedic, cardionet }: Market, ends: Date, print: Pr
     service,
     terms: { ends, availability: "99", tariff: { currency: "EUR", perCall: ASKED }, remedy: "move" },
   });
-  check(asked.state === "requested", "a lower price waits for the provider");
+  check(asked.status === "requested", "a lower price waits for the provider");
   const { id } = asked;
   const terms = { tariff: { currency: "EUR", perCall: OFFERED } };
   await cardionet.agent.client.invoke("CounterTerms", { vo, id, round: 1, terms });
   const { negotiation } = await paramedic.client.invoke("AcceptTerms", { vo, id, round: 2 });
   check(
-    negotiation.state === "agreed" && negotiation.rounds.at(-1)?.terms.tariff.perCall === OFFERED,
+    negotiation.status === "agreed" && negotiation.rounds.at(-1)?.terms.tariff.perCall === OFFERED,
     "the counter-offer is agreed",
   );
   print(`  ${cardionet.name} lists ${tariff.perCall} EUR a call. She asks for ${ASKED}, it counters with ${OFFERED}, and she accepts.
@@ -58,14 +58,14 @@ export async function buyHeartMonitoring(market: Market, ends: Date, print: Prin
   const found = items.map(({ provider }) => provider).join(" and ");
   check(found === `${cardionet.name} and ${pulsewatch.name}`, "both heart monitors are found, the better one first");
   print(`  The paramedic looks for ${kind}, and finds ${found}.`);
-  const { reservation } = await paramedic.client.invoke("Reserve", {
+  const { reservation } = await paramedic.client.invoke("BuyReservation", {
     vo,
     sla: (await negotiate(market, ends, print)).id,
     operativeVo: OPERATIVE,
     users: usersOf(market),
     policies: [{ at: `${service}/ReadHeart`, document: needsRole("medic") }],
   });
-  check(reservation.state === "active", "heart monitoring is reserved from now on");
+  check(reservation.status === "active", "heart monitoring is reserved from now on");
   print(`  She buys it for all three, and keeps heart data to medics: ${reservation.url}`);
   return reservation;
 }
@@ -76,10 +76,10 @@ export async function buyCameraFeed(market: Market, ends: Date, print: Print): P
   const [offer] = (await fire.client.invoke("FindOffers", { vo, kind: citycam.offer.kind, ...needs })).items;
   check(offer, "a camera feed is found");
   const { negotiation } = await fire.client.invoke("RequestTerms", { vo, service: offer.service, terms: needs });
-  check(negotiation.state === "agreed", "the advertised terms are agreed at once");
+  check(negotiation.status === "agreed", "the advertised terms are agreed at once");
   const purchase = { vo, sla: negotiation.id, operativeVo: OPERATIVE, users: usersOf(market) };
-  const { reservation } = await fire.client.invoke("Reserve", purchase);
-  check(reservation.state === "active", "the camera feed is reserved from now on");
+  const { reservation } = await fire.client.invoke("BuyReservation", purchase);
+  check(reservation.status === "active", "the camera feed is reserved from now on");
   print(
     `  The fire officer buys ${needs.bandwidthKbps} kbit/s of ${offer.provider}'s camera as advertised: ${reservation.url}`,
   );

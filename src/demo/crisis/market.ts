@@ -1,6 +1,7 @@
 // How things stand before the flood: a base VO of three agencies, and three providers with their offers.
 import path from "node:path";
-import type { GuildhallClient, OfferSpec } from "../../client/index.js";
+import type { GuildhallClient } from "../../client/index.js";
+import type { OfferSpec } from "../../contracts/market.js";
 import { Site } from "../../contracts/site.js";
 import { needsRole } from "../example-vo.js";
 import { Institution } from "../institution.js";

@@ -1,6 +1,6 @@
 // The disaster scenario, played through the public client.
 import path from "node:path";
-import type { Reservation } from "../../client/index.js";
+import type { Reservation } from "../../contracts/market.js";
 import { writePrivateFile } from "../../store/private-file.js";
 import { type Scenario, shellPath, type Stage } from "../stage.js";
 import { buyCameraFeed, buyHeartMonitoring, formOperativeVo } from "./buying.js";
@@ -73,7 +73,7 @@ async function play(stage: Stage): Promise<void> {
   print(`\n5. The water falls. The fire officer ends ${OPERATIVE_VO}, and its tokens stop working.`);
   await fire.client.invoke("EndOperativeVo", { vo, name: OPERATIVE });
   for (const { id } of [heart, camera])
-    check((await fire.client.invoke("GetReservation", { vo, id })).state === "ended", "the reservations end with it");
+    check((await fire.client.invoke("GetReservation", { vo, id })).status === "ended", "the reservations end with it");
   await calls.refused(paramedic, "ReadHeart", "vo-ended");
   await calls.refused(police, "Watch", "vo-ended");
   await calls.refused(fire, "Watch", "vo-ended");

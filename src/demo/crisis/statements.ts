@@ -1,6 +1,7 @@
 // The statements, each line checked against the usage records.
 import Big from "big.js";
-import type { Grouping, GuildhallClient, UsageRecord } from "../../client/index.js";
+import type { GuildhallClient } from "../../client/index.js";
+import type { Grouping, UsageRecord } from "../../contracts/accounting.js";
 import type { Stage } from "../stage.js";
 import { check, waitFor } from "./checks.js";
 import { VO as vo } from "./market.js";

@@ -117,8 +117,8 @@ function identities(visit: Visit): Content {
       "(Choice)": (identity) =>
         identity === caller.identity
           ? badge("in use", "good")
-          : identity.id !== member.linkedTo &&
-            actionButton(visit, "unlink", "Unlink", { key: keyOfIdentity(identity) }),
+          : identity.id !== member.linkedTo?.id &&
+            actionButton(visit, "unlink", "RemoveLink", { key: keyOfIdentity(identity) }),
     },
     undefined,
   );
@@ -201,7 +201,7 @@ export const OVERVIEW: Page = {
       return { notice: "The identities are linked." };
     },
     async unlink(visit, sent) {
-      await visit.invoke("Unlink", { vo: visit.vo, ...identityOfKey(sent.exact("key")) });
+      await visit.invoke("RemoveLink", { vo: visit.vo, ...identityOfKey(sent.exact("key")) });
       return { notice: "The identity is unlinked." };
     },
   },

@@ -50,8 +50,8 @@ function use(visit: Visit, { service, isOffered }: Usable, reservations: readonl
 }
 
 async function runningReservations(visit: Visit): Promise<Reservation[]> {
-  const listed = async (state: Reservation["state"]): Promise<Reservation[]> =>
-    (await visit.invoke("ListReservations", { vo: visit.vo, state, limit: PAGE_SIZE })).items;
+  const listed = async (status: Reservation["status"]): Promise<Reservation[]> =>
+    (await visit.invoke("ListReservations", { vo: visit.vo, status, limit: PAGE_SIZE })).items;
   return [...(await listed("active")), ...(await listed("pending"))];
 }
 

@@ -19,14 +19,15 @@ export function joiningTabs(visit: Visit): Html {
 }
 
 function listOf(visit: Visit, items: readonly Application[], ifEmpty: Content): Content {
-  const review = ({ id, reference, status }: Application): Html =>
-    html`<a href="${visit.link("applications/review", { id, reference })}"
-      >${about(status === "pending" ? "Review" : "Open", id)}</a
+  const review = ({ id, applicant, status }: Application): Html =>
+    html`<a href="${visit.link("applications/review", { id, applicant: applicant.id })}"
+      >${about(status === "pending" ? "Review" : "Open", applicant.id)}</a
     >`;
   return table(
     items,
     {
-      Applicant: ({ id, name }) => identifier(twoLines(html`<strong>${name ?? id}</strong>`, name && id)),
+      Applicant: ({ applicant: { id }, name }) =>
+        identifier(twoLines(html`<strong>${name ?? id}</strong>`, name && id)),
       Message: ({ history }) => history[0]?.text,
       Applied: ({ history }) => when(history[0]?.time, "day"),
       Status: ({ status, renewal }) =>
@@ -59,10 +60,10 @@ const QUEUE: Page = {
 const HISTORY: Page = {
   path: `${VO_PAGES}/applications/history`,
   async show(visit) {
-    const [id, status] = [visit.query("id"), visit.query("status") as Application["status"] | undefined];
-    const { items, next } = await visit.invoke("ListApplications", { ...paging(visit), id, status });
+    const [applicant, status] = [visit.query("applicant"), visit.query("status") as Application["status"] | undefined];
+    const { items, next } = await visit.invoke("ListApplications", { ...paging(visit), applicant, status });
     const search = filters(visit, (f) => [
-      f.text("id", "Applicant's id", { type: "search" }),
+      f.text("applicant", "Applicant's id", { type: "search" }),
       f.select("status", "Status", [
         ["", "All"],
         ["pending", "Pending"],
@@ -71,7 +72,7 @@ const HISTORY: Page = {
       ]),
     ]);
     const none =
-      id || status
+      applicant || status
         ? empty("No application matches.", "The id must be given in full.")
         : empty("No one has applied yet.", "Every application is kept here, with its notes and its answer.");
     return {
@@ -110,28 +111,32 @@ async function decision(visit: Visit, { renewal }: Application): Promise<Content
   return html`<div class="columns top">${section("Approve", approve)}${section("Reject", reject)}</div>`;
 }
 
-const named = (visit: Visit): { vo: string; reference: string } => ({
+const named = (visit: Visit): { vo: string; id: string } => ({
   vo: visit.vo,
-  reference: visit.query("reference") ?? "",
+  id: visit.query("id") ?? "",
 });
 
 const REVIEW: Page = {
   path: `${VO_PAGES}/applications/review`,
   async show(visit) {
-    const { vo, reference } = named(visit);
-    const theirs = await visit.all("ListApplications", { vo, id: visit.query("id") });
-    const application = theirs.find((each) => each.reference === reference);
-    if (!application) throw notFound("application", reference);
-    const { id, issuer, name, email, status, renewal, history } = application;
-    const earlier = theirs.filter((each) => each !== application && each.id === id && each.issuer === issuer).length;
+    const { vo, id: wanted } = named(visit);
+    const theirs = await visit.all("ListApplications", { vo, applicant: visit.query("applicant") });
+    const application = theirs.find((each) => each.id === wanted);
+    if (!application) throw notFound("application", wanted);
+    const { applicant, name, email, status, renewal, history } = application;
+    const { id, issuer } = applicant;
+    const earlier = theirs.filter(
+      (each) => each !== application && each.applicant.id === id && each.applicant.issuer === issuer,
+    ).length;
     const facts = properties({
       Status: statusBadge(status),
-      Id: renewal || status === "approved" ? memberLink(visit, application) : id,
+      Id: renewal || status === "approved" ? memberLink(visit, applicant) : id,
       Issuer: issuer,
       Name: name && [name, " ", muted("(as they gave it)")],
       "E-mail": email,
       "Other applications":
-        earlier > 0 && html`<a href="${visit.link("applications/history", { id })}">Show ${earlier} more</a>`,
+        earlier > 0 &&
+        html`<a href="${visit.link("applications/history", { applicant: id })}">Show ${earlier} more</a>`,
     });
     const events = history.map(
       ({ event, time, author, text }) =>

@@ -25,18 +25,19 @@ interface Row extends Identity {
 
 /** A further identity holds nothing itself. */
 async function holderOf(visit: Visit, person: Person): Promise<Person & { roles: string[] }> {
-  const { id, issuer, linkedTo, linkedToIssuer, roles } = await visit.invoke("GetMember", person);
-  return { vo: person.vo, id: linkedTo ?? id, issuer: linkedToIssuer ?? issuer, roles };
+  const member = await visit.invoke("GetMember", person);
+  const { id, issuer } = member.linkedTo ?? member;
+  return { vo: person.vo, id, issuer, roles: member.roles };
 }
 
 /** Timed grants of the role end too. */
 async function takeRole(visit: Visit, person: Person, name: string): Promise<Report> {
   const { vo, id, issuer } = await holderOf(visit, person);
   const report: Report = { changes: [], warnings: [] };
-  for (const grant of await visit.all("ListGrants", { vo, id, kind: "role", name }))
+  for (const grant of await visit.all("ListGrants", { vo, member: id, kind: "role", name }))
     if (grant.holder.issuer === issuer)
       report.changes.push(...(await visit.invoke("RevokeGrant", { vo, id: grant.id })).changes);
-  if ((await visit.invoke("ExplainHolding", { vo, id, issuer, name })).holds)
+  if ((await visit.invoke("ExplainHolding", { vo, member: id, issuer, name })).holds)
     report.warnings.push(`They still hold ${name} in another way, such as through a role that inherits it.`);
   return report;
 }

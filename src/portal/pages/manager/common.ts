@@ -7,7 +7,7 @@ import { muted } from "../../parts.js";
 import { mistake, type Submission } from "../../submission.js";
 import type { Visit } from "../../visit.js";
 
-export const PAGE_SIZE = 50;
+const PAGE_SIZE = 50;
 export const AT_MIDNIGHT = "At the start of that day, in UTC.";
 
 export const isBase = (visit: Visit): boolean => !isOperative(visit.membership);

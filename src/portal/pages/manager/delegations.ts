@@ -53,7 +53,7 @@ function delegateForm(visit: Visit, roles: readonly string[]): Content {
     (_, depth) => [String(depth), depth === 0 ? "No" : `Up to ${counted(depth, "level")} down`] as const,
   );
   return foldedForm(visit, "Delegate", "delegate", (f) => [
-    f.text("id", "To the member", { required: true, hint: "Their id." }),
+    f.text("member", "To the member", { required: true, hint: "Their id." }),
     issuerField(f, "Their issuer"),
     f.checks("roles", "Roles that they may grant", roles),
     f.text("people", "To people from", { required: true, hint: "The entity id of those people's issuer." }),
@@ -104,9 +104,9 @@ export const DELEGATIONS: Page = {
   actions: {
     async delegate(visit, sent) {
       const some = (name: string): string[] | undefined => (sent.text(name) ? lines(sent, name) : undefined);
-      const report = await visit.invoke("Delegate", {
+      const report = await visit.invoke("AddDelegation", {
         vo: visit.vo,
-        id: sent.text("id"),
+        member: sent.text("member"),
         issuer: sent.optional("issuer"),
         roles: sent.chosen("roles"),
         people: { issuer: sent.text("people"), scopes: some("scopes"), ids: some("ids") },

@@ -27,8 +27,8 @@ export function personIn(visit: Visit): { vo: string; id: string; issuer: string
 }
 
 export async function grantsOf(visit: Visit, member: Member, { roles, groups, entitlements }: Held): Promise<Content> {
-  const { linkedTo: id = member.id, linkedToIssuer: issuer = member.issuer } = member;
-  const all = await visit.all("ListGrants", { vo: visit.vo, id });
+  const { id, issuer } = member.linkedTo ?? member;
+  const all = await visit.all("ListGrants", { vo: visit.vo, member: id });
   const rows = table(
     all.filter(({ holder, listed }) => holder.issuer === issuer && !listed),
     {
@@ -65,8 +65,10 @@ export async function grantsOf(visit: Visit, member: Member, { roles, groups, en
 export const GRANT_ACTIONS: Readonly<Record<string, Action>> = {
   async grant(visit, sent) {
     const [, kind = "role", name = ""] = /^(\w+) (.*)$/s.exec(sent.exact("name")) ?? [];
+    const { id: member, ...place } = personIn(visit);
     const input = {
-      ...personIn(visit),
+      ...place,
+      member,
       kind: kind as GrantKind,
       name,
       starts: sent.time("starts"),

@@ -12,12 +12,12 @@ import { memberBadges } from "./members.js";
 import { definedIn, HELD, type Held, rightsFields, rightsIn } from "./rights.js";
 
 function profile(visit: Visit, member: Member): Content {
-  const { id, issuer, name, email, created, acceptedVersion, acceptedAt, linkedTo, linkedToIssuer = issuer } = member;
+  const { id, issuer, name, email, created, acceptedVersion, acceptedAt, linkedTo } = member;
   const facts = properties({
     Id: id,
     Issuer: issuer,
     "E-mail": email,
-    "An identity of": linkedTo && memberLink(visit, { id: linkedTo, issuer: linkedToIssuer }),
+    "An identity of": linkedTo && memberLink(visit, linkedTo),
     "Listed since": when(created, "day"),
     "Usage policy": acceptedVersion && html`Accepted version ${acceptedVersion} on ${when(acceptedAt, "day")}`,
     Activity: html`<a href="${visit.link("audit", { actor: id })}">Their audit records</a>`,
@@ -34,7 +34,7 @@ function standing(visit: Visit, member: Member): Content {
   const { expires, suspended, suspendedBy, unlisted, linkedTo } = member;
   const facts = properties({
     Status: memberBadges(member),
-    "Suspended by": suspendedBy,
+    "Suspended by": suspendedBy?.id,
     Reason: suspended,
     "Member until": !unlisted && (when(expires) ?? "No end"),
   });
@@ -99,7 +99,7 @@ function changedRights(sent: Submission, now: Member): Partial<Member> {
 }
 
 async function access(visit: Visit, { id, issuer, status }: Member): Promise<Content> {
-  const { items, next } = await visit.invoke("WhatCan", { ...paging(visit), id, issuer });
+  const { items, next } = await visit.invoke("WhatCan", { ...paging(visit), member: id, issuer });
   const advice = status === "active" ? "No policy admits them with what they hold." : `They are ${status}.`;
   const rows = table(
     items,

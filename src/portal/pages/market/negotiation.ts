@@ -6,11 +6,11 @@ import { muted, properties, section, when } from "../../parts.js";
 import type { Submission } from "../../submission.js";
 import type { Visit } from "../../visit.js";
 import { actsForCustomer, actsForProvider, byId, offerPath, partiesOf, slaPath } from "./common.js";
-import { stateBadge } from "./negotiations.js";
+import { statusBadge } from "./negotiations.js";
 import { needFields, noteFields, promiseFields, proposalIn } from "./proposal.js";
 import { termsInWords } from "./words.js";
 
-const isOpen = ({ state }: Negotiation): boolean => state === "requested" || state === "countered";
+const isOpen = ({ status }: Negotiation): boolean => status === "requested" || status === "countered";
 
 /** With `isWhole`, also the terms that are as they were. */
 function comparedTerms({ terms }: Round, before: Round | undefined, isWhole: boolean): Content {
@@ -37,10 +37,10 @@ function roundsOf({ rounds }: Negotiation): Content[] {
 }
 
 function answering(visit: Visit, negotiation: Negotiation): Content {
-  const { state, rounds } = negotiation;
+  const { status, rounds } = negotiation;
   const latest = rounds.at(-1);
   if (!latest || !isOpen(negotiation)) return undefined;
-  const isTurn = (state === "requested" ? actsForProvider : actsForCustomer)(visit, negotiation);
+  const isTurn = (status === "requested" ? actsForProvider : actsForCustomer)(visit, negotiation);
   // The round is the forms' key, so that what was typed for one round never comes back as the answer to a later one.
   const key = String(rounds.length);
   return section(
@@ -74,10 +74,10 @@ export const NEGOTIATION: Page = {
   path: `${VO_PAGES}/market/negotiations/:id`,
   async show(visit) {
     const negotiation = await visit.invoke("GetNegotiation", byId(visit));
-    const { id, service, state, expires, rejectedBy, reason } = negotiation;
+    const { id, service, status, expires, rejectedBy, reason } = negotiation;
     const [latest, ...earlier] = roundsOf(negotiation);
     const facts = properties({
-      State: [stateBadge(negotiation), state === "agreed" && html` <a href="${slaPath(visit, id)}">See the SLA</a>`],
+      Status: [statusBadge(negotiation), status === "agreed" && html` <a href="${slaPath(visit, id)}">See the SLA</a>`],
       "Open until": isOpen(negotiation) && when(expires),
       "Rejected by": rejectedBy && `the ${rejectedBy}`,
       Reason: reason,

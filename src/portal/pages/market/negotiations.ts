@@ -8,7 +8,7 @@ import { paging } from "../manager/common.js";
 import { isOwn, marketTabs, negotiationPath, onLines, serviceCell } from "./common.js";
 import { priceLines } from "./words.js";
 
-const STATES: Record<Negotiation["state"], readonly [string, Tone]> = {
+const STATUSES: Record<Negotiation["status"], readonly [string, Tone]> = {
   requested: ["waits for the provider", "warn"],
   countered: ["waits for the customer", "warn"],
   agreed: ["agreed", "good"],
@@ -16,13 +16,13 @@ const STATES: Record<Negotiation["state"], readonly [string, Tone]> = {
   expired: ["expired", "plain"],
 };
 
-export const stateBadge = ({ state }: Negotiation): Html => badge(...STATES[state]);
+export const statusBadge = ({ status }: Negotiation): Html => badge(...STATUSES[status]);
 
 /** Among the newest 500 of each side. A manager or the operator may answer for others, but is not waited for. */
 async function awaiting(visit: Visit): Promise<Negotiation[]> {
   const { vo, manager, providers } = visit.membership;
-  const open = (state: Negotiation["state"]): Promise<Negotiation[]> =>
-    visit.all("ListNegotiations", { vo, state }, 500);
+  const open = (status: Negotiation["status"]): Promise<Negotiation[]> =>
+    visit.all("ListNegotiations", { vo, status }, 500);
   const requests = manager || providers.length > 0 ? await open("requested") : [];
   return [
     ...requests.filter(({ provider }) => (provider === undefined ? manager : providers.includes(provider))),
@@ -44,7 +44,7 @@ function negotiationsTable(visit: Visit, rows: readonly Negotiation[], ifEmpty?:
       Customer: ({ customer }) => customer.id,
       Price: ({ rounds }) => rounds.slice(-1).map(({ terms }) => onLines(priceLines(terms.tariff))),
       "Last round": ({ rounds }) => when(rounds.at(-1)?.time),
-      State: stateBadge,
+      Status: statusBadge,
     },
     ifEmpty,
   );
@@ -53,12 +53,12 @@ function negotiationsTable(visit: Visit, rows: readonly Negotiation[], ifEmpty?:
 export const NEGOTIATIONS: Page = {
   path: `${VO_PAGES}/market/negotiations`,
   async show(visit) {
-    const state = visit.query("state") as Negotiation["state"] | undefined;
-    const { items, next } = await visit.invoke("ListNegotiations", { ...paging(visit), state });
+    const status = visit.query("status") as Negotiation["status"] | undefined;
+    const { items, next } = await visit.invoke("ListNegotiations", { ...paging(visit), status });
     const waiting = await awaiting(visit);
-    const choices = Object.entries(STATES).map(([value, [label]]) => [value, label] as const);
-    const none = state
-      ? empty("No negotiation is in that state.")
+    const choices = Object.entries(STATUSES).map(([value, [label]]) => [value, label] as const);
+    const none = status
+      ? empty("No negotiation has that status.")
       : empty("There are no negotiations yet.", "One begins when a customer asks an offer for terms.");
     return {
       title: "Negotiations",
@@ -68,8 +68,8 @@ export const NEGOTIATIONS: Page = {
         waiting.length > 0 && section("Waiting for your answer", negotiationsTable(visit, waiting)),
         section(
           "All negotiations",
-          (!!state || items.length > 0) &&
-            filters(visit, (f) => f.select("state", "State", [["", "All"], ...choices]), "Show"),
+          (!!status || items.length > 0) &&
+            filters(visit, (f) => f.select("status", "Status", [["", "All"], ...choices]), "Show"),
           negotiationsTable(visit, items, none),
           pager(visit, next),
         ),

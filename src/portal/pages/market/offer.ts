@@ -123,7 +123,7 @@ export const OFFER: Page = {
         ...proposalIn(sent),
         customer,
       });
-      return negotiation.state === "agreed"
+      return negotiation.status === "agreed"
         ? { report, notice: "The terms are agreed.", next: slaPath(visit, negotiation.id) }
         : { report, notice: "Your request is sent to the provider.", next: negotiationPath(visit, negotiation.id) };
     },

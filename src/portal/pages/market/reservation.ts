@@ -17,14 +17,14 @@ import { recentViolations } from "./violations.js";
 import { kbps } from "./words.js";
 
 function calling(visit: Visit, reservation: Reservation): Content {
-  const { url, operativeVo, service, state, starts } = reservation;
+  const { url, operativeVo, service, status, starts } = reservation;
   const token = form(visit, "issue", (f) => [f.hidden("service", service), f.button("Get a token")], {
     at: `/portal/${operativeVo}/token`,
   });
   return section(
     "Its address",
     html`<p>
-      Its users call it here${state === "pending" && html` from ${when(starts)}`}, with a token for the operative VO
+      Its users call it here${status === "pending" && html` from ${when(starts)}`}, with a token for the operative VO
       <strong>${operativeVo}</strong>.
     </p>`,
     code(url, { copy: true, label: "The address" }),
@@ -35,7 +35,7 @@ function calling(visit: Visit, reservation: Reservation): Content {
 function details(visit: Visit, reservation: Reservation, sla: Sla | undefined): Content {
   const { id, service, servedBy, bandwidthKbps, users, budget, charged, currency } = reservation;
   return properties({
-    State: reservationBadge(reservation),
+    Status: reservationBadge(reservation),
     From: when(reservation.starts),
     Until: when(reservation.ends),
     ...partiesOf(reservation),
@@ -104,7 +104,7 @@ export const RESERVATION: Page = {
     const reservation = await visit.invoke("GetReservation", byId(visit));
     // Someone who only uses it is no party to its SLA.
     const sla = await found(visit.invoke("GetSla", { vo: visit.vo, id: reservation.sla }));
-    const isRunning = reservation.state !== "ended";
+    const isRunning = reservation.status !== "ended";
     const asCustomer = isRunning && actsForCustomer(visit, reservation);
     const asProvider = isRunning && actsForProvider(visit, reservation);
     return {

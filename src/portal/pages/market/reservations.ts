@@ -7,17 +7,17 @@ import { badge, empty, pager, table } from "../../parts.js";
 import { paging } from "../manager/common.js";
 import { period, reservationPath, reservationTabs, serviceCell } from "./common.js";
 
-export function reservationBadge({ state }: Reservation): Html {
-  return badge(state, ({ active: "good", pending: "warn", ended: "plain" } as const)[state]);
+export function reservationBadge({ status }: Reservation): Html {
+  return badge(status, ({ active: "good", pending: "warn", ended: "plain" } as const)[status]);
 }
 
 export const RESERVATIONS: Page = {
   path: `${VO_PAGES}/reservations`,
   async show(visit) {
-    const [service, state] = [visit.query("service"), visit.query("state") as Reservation["state"] | undefined];
-    const listed = await filtered(visit, () => visit.invoke("ListReservations", { ...paging(visit), service, state }));
+    const [service, status] = [visit.query("service"), visit.query("status") as Reservation["status"] | undefined];
+    const listed = await filtered(visit, () => visit.invoke("ListReservations", { ...paging(visit), service, status }));
     const { items = [], next } = listed ?? {};
-    const isFiltered = !!(service ?? state);
+    const isFiltered = !!(service ?? status);
     const rows = table(
       items,
       {
@@ -25,7 +25,7 @@ export const RESERVATIONS: Page = {
         Customer: ({ customer }) => customer.id,
         Time: (each) => period(each),
         Charged: ({ charged, currency }) => money(charged, currency),
-        State: reservationBadge,
+        Status: reservationBadge,
       },
       isFiltered
         ? empty("No reservation matches.")
@@ -36,7 +36,7 @@ export const RESERVATIONS: Page = {
     );
     const search = filters(visit, (f) => [
       f.text("service", "Service"),
-      f.select("state", "State", [
+      f.select("status", "Status", [
         ["", "All"],
         ["pending", "Pending"],
         ["active", "Active"],

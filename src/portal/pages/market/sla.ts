@@ -55,7 +55,7 @@ export const SLA: Page = {
       ? actsForCustomer(visit, sla) && html`<a href="${slaPath(visit, replaces)}">The SLA that it replaces</a>`
       : html`<a href="${negotiationPath(visit, id)}">The negotiation</a>`;
     const facts = properties({
-      State: [
+      Status: [
         boughtBadge(sla),
         reservation && html` <a href="${reservationPath(visit, reservation.id)}">See the reservation</a>`,
       ],
@@ -79,7 +79,7 @@ export const SLA: Page = {
     async buy(visit, sent) {
       const { id, service, terms } = await visit.invoke("GetSla", byId(visit));
       const [document, moveTo] = [policyIn(sent, "policies"), sent.chosen("moveTo")];
-      const { reservation, ...report } = await visit.invoke("Reserve", {
+      const { reservation, ...report } = await visit.invoke("BuyReservation", {
         vo: visit.vo,
         sla: id,
         operativeVo: sent.optional("operativeVo")?.replace(`${visit.vo}~`, ""),

@@ -24,7 +24,7 @@ export const SLAS: Page = {
         Customer: ({ customer }) => customer.id,
         Time: ({ terms }) => period(terms),
         Price: ({ terms }) => onLines(priceLines(terms.tariff)),
-        State: boughtBadge,
+        Status: boughtBadge,
       },
       empty("Nothing is agreed yet.", "An SLA is made when one side accepts the other's terms."),
     );

@@ -31,7 +31,7 @@ function warning({ vo, kind, name, subject, expires, enforced, advice }: Expiry)
 }
 
 async function warnings(visit: Visit): Promise<Content> {
-  const { items } = await visit.invoke("ListExpiringCertificates", {});
+  const items = await visit.all("ListExpiringCertificates", {});
   const rest = items.slice(MAX_WARNINGS);
   return [
     items.slice(0, MAX_WARNINGS).map(warning),

@@ -38,7 +38,7 @@ export const KEYS: Page = {
   async show(visit) {
     const vo = visit.query("vo");
     const vos = (await visit.all("ListVos", {})).map(({ name }) => name);
-    const { items } = await visit.invoke("ListKeys", { vo });
+    const items = await visit.all("ListKeys", { vo });
     const rows = table(
       items,
       {

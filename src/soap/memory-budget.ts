@@ -1,6 +1,6 @@
 import { GuildhallError } from "../errors.js";
 
-/** This much of each request is not counted, so that small calls keep flowing when the budget is spent. */
+/** This much of each message is not counted, so that small calls keep flowing when the budget is spent. */
 const FREE_BYTES = 256 * 1024;
 
 export interface MemoryShare {
@@ -9,7 +9,7 @@ export interface MemoryShare {
 }
 
 /**
- * Bounds the bytes that all requests under way hold together. A few kilobytes of gzip can fill a whole envelope.
+ * Bounds the bytes that all requests, or all replies, under way hold together. A few kilobytes of gzip can fill a whole envelope.
  * One client gets half at most, since it holds them for as long as it takes to send the rest.
  */
 export class MemoryBudget {
