@@ -67,6 +67,7 @@ CREATE TABLE reservation (
   places integer NOT NULL CHECK (places > 0),
   bandwidth_kbps integer CHECK (bandwidth_kbps > 0),
   users jsonb NOT NULL,
+  holders jsonb NOT NULL,
   budget text,
   move_to text[],
   served_since timestamptz NOT NULL,

@@ -58,8 +58,10 @@ export function caseAt(site: Site, { vo, audiences, now }: Venue, skewMs: number
     legacy: false,
     isOurRecipient(url) {
       const path = ownPathOf(site, url);
-      const otherVo = path?.startsWith("/vo/") && path.split("/")[2] !== vo?.name;
-      return path !== undefined && !otherVo;
+      if (!path?.startsWith("/vo/")) return path !== undefined;
+      const [, , name = ""] = path.split("/");
+      // An operative VO is among the audiences, while its base is the venue.
+      return name === vo?.name || audiences?.includes(site.vo(name)) === true;
     },
   };
 }

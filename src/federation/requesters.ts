@@ -2,6 +2,7 @@
 import { accountHolding } from "../a4c/accounts.js";
 import type { Authenticated } from "../a4c/identity.js";
 import type { Possession } from "../a4c/possession.js";
+import { TrustStore } from "../a4c/trust-store.js";
 import type { Site } from "../contracts/site.js";
 import { type Identity, LOCAL_ISSUER, SERVICE_ISSUER } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
@@ -81,7 +82,7 @@ export function isNamed(site: Site, vo: Vo, name: NameId, { id, issuer }: Identi
 /** The one listed member with this id or certificate subject. They have shown nothing, so no login or attribute is known. */
 export async function namedSubject(
   { database, site }: Installation,
-  { facts }: Decision,
+  { facts, now }: Decision,
   vo: Vo,
   name: NameId,
 ): Promise<Authenticated> {
@@ -90,7 +91,8 @@ export async function namedSubject(
   if (other)
     throw new GuildhallError("conflict", "Several members have this name. Give the issuer as its NameQualifier.");
   if (!row) throw lacking("not-a-member");
-  if (row.issuer === LOCAL_ISSUER && (await accountHolding(facts, row.id))?.disabled)
+  if (row.issuer !== LOCAL_ISSUER) await (await TrustStore.at(facts, vo.id)).named(row.issuer, now);
+  else if ((await accountHolding(facts, row.id))?.disabled)
     throw new GuildhallError("permission-denied", "The account is disabled.");
   const identity = { id: row.id, issuer: row.issuer };
   const linked = await accountMates(facts, identity);

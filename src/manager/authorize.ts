@@ -25,7 +25,7 @@ import type { Handlers, Installation } from "./context.js";
 import type { Decision } from "./decision.js";
 import { personaOf, reliableAttributes, withheldBy, withOwnEntitlements } from "./holdings.js";
 import { bodyHolding, type Circumstances, judge } from "./judge.js";
-import { accountMates, membershipInStanding } from "./membership.js";
+import { membershipInStanding, othersOf } from "./membership.js";
 import { securityOf } from "./message-security.js";
 import { inBase, isManager, notFound, operativeMembership, requireOversees } from "./permissions.js";
 import { holdingsOf } from "./principal.js";
@@ -125,8 +125,7 @@ async function admitCaller(
   noteCaller(decision, caller);
   const { identity, attributes } = caller;
   const { member, linked } = await inBase(vo, membershipInStanding(decision, venue.vo, caller));
-  const others = [...caller.linked, ...linked];
-  for (const row of caller.account ? [] : linked) others.push(...(await accountMates(decision.facts, row)));
+  const others = linked.length > 0 ? await othersOf(decision.facts, caller, linked) : caller.linked;
   const certified = await certifiedRoles(installation, decision, attributeCertificates, caller, venue);
   const own = certified.length > 0 ? { ...member, roles: [...member.roles, ...certified] } : member;
   const holdings = await holdingsOf(decision, venue.vo, identity, own, others, attributes);
@@ -161,7 +160,7 @@ export async function admit(installation: Installation, decision: Decision, call
 
   const identities = [holdings, ...holdings.linked].map(({ identity }) => identity);
   const { service, booking, front } = await reach(installation, decision, call.vo, call.service, identities);
-  const rate = installation.callerRate.debitsFor(decision, vo.id, identities);
+  const rate = caller.method === "named" ? [] : installation.callerRate.debitsFor(decision, vo.id, identities);
   await inBase(call.vo, requireNotBanned(facts, vo.id, service.provider, identities));
   return { caller, participant, holdings, operative, venue, identities, service, booking, front, rate };
 }

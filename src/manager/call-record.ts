@@ -1,5 +1,5 @@
 // The facts of a call as its audit record keeps them, so that it can be replayed against a draft.
-import type { Identity } from "../contracts/types.js";
+import { type Identity, LOCAL_ISSUER } from "../contracts/types.js";
 import {
   type CallFacts,
   type LoginFacts,
@@ -64,8 +64,15 @@ function recordPersona({ roles, groups, entitlements }: Persona): RecordedPerson
   };
 }
 
+/** An account's identity that holds nothing here may be a pseudonym for another VO, and is not for these managers. */
+function isForElsewhere({ identity, roles, groups, entitlements }: Persona): boolean {
+  return identity.issuer === LOCAL_ISSUER && roles.size + groups.size + entitlements.size === 0;
+}
+
 function recordHoldings(holdings: Holdings): RecordedHoldings {
-  const linked = holdings.linked.map((persona) => ({ identity: persona.identity, ...recordPersona(persona) }));
+  const linked = holdings.linked
+    .filter((persona) => !isForElsewhere(persona))
+    .map((persona) => ({ identity: persona.identity, ...recordPersona(persona) }));
   const { roles, groups, entitlements } = recordPersona(holdings);
   return { linked: ifAny(linked, linked.length), roles, groups, entitlements };
 }

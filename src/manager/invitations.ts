@@ -1,4 +1,5 @@
 import { hash, randomBytes, randomUUID } from "node:crypto";
+import { accountHolding } from "../a4c/accounts.js";
 import { GuildhallError } from "../errors.js";
 import { isMailbox } from "../net/mailer.js";
 import { type InvitationRow, INVITATIONS } from "../registry/joining.js";
@@ -23,14 +24,16 @@ const hashOf = (code: string): string => hash("sha256", code);
 async function inviterOf(context: ChangeContext, { inviter, byOperator }: InvitationRow): Promise<Caller> {
   const { caller, vo, decision } = context;
   const { member } = await personOf(context, inviter);
-  if (!byOperator && !(member?.manager && (await isInStanding(decision, vo, inviter))))
+  const account = byOperator ? await accountHolding(decision.facts, inviter.id) : undefined;
+  const operator = account?.operator === true && !account.disabled;
+  if (!operator && !(member?.manager && (await isInStanding(decision, vo, inviter))))
     throw new GuildhallError(
       "permission-denied",
       "Whoever invited you cannot manage the VO now. Ask for a new invitation.",
     );
   const { address, requestId } = caller;
   const known = { vouchedBy: vo.id, method: "invitation", linked: [], attributes: new Map() };
-  return { identity: inviter, ...known, operator: byOperator, member, address, requestId };
+  return { identity: inviter, ...known, operator, member, address, requestId };
 }
 
 export const invitationHandlers: Handlers<

@@ -4,15 +4,17 @@ import { PASSWORD_CONTEXT } from "../a4c/local-tokens.js";
 import { GuildhallError } from "../errors.js";
 import type { Limits } from "../limits.js";
 import { X509_CONTEXT } from "../policy/assertions/who.js";
+import { INSTALLATION_NODE } from "../policy/attachments.js";
 import { type BodyPath, readBodyValues } from "../policy/body-values.js";
 import { type AttachedPolicy, decide, type Obligations } from "../policy/decide.js";
 import type { EffectivePolicy } from "../policy/effective.js";
 import { accountOf, explainToCaller } from "../policy/explain.js";
 import type { CallFacts, LoginFacts, SecurityFacts } from "../policy/facts.js";
+import { ROOT } from "../policy/node.js";
 import { debitsOf, periodEnd, type Quota } from "../policy/quota.js";
 import type { Attributes } from "../saml/assertion.js";
 import { type Debit, distinctDebits, readCounters } from "../store/counters.js";
-import type { Db } from "../store/database.js";
+import { type Db, INSTALLATION } from "../store/database.js";
 import { recordCall } from "./call-record.js";
 import type { Installation } from "./context.js";
 import type { Decision } from "./decision.js";
@@ -55,8 +57,19 @@ export async function bodyValuesFor(
     : new Map(paths.map(({ key }) => [key, undefined]));
 }
 
-export function quotaDebits({ identity, linked, now }: CallFacts, quota: Quota, { place }: AttachedPolicy): Debit[] {
-  return debitsOf(quota, place, [identity, ...linked.map((each) => each.identity)], now);
+export function quotaDebits(
+  { identity, linked, vouchedIn, now }: CallFacts,
+  quota: Quota,
+  { place }: AttachedPolicy,
+): Debit[] {
+  const where = vouchedIn && place.startsWith(INSTALLATION) ? `${place} ${vouchedIn}` : place;
+  return debitsOf(quota, where, [identity, ...linked.map((each) => each.identity)], now);
+}
+
+/** A provider that only names a member is bound by the quotas above its own nodes, and cannot use them up. */
+function spentBy({ method }: Authenticated, { node }: AttachedPolicy, debits: Debit[]): Debit[] {
+  if (method !== "named" || (node !== ROOT && node !== INSTALLATION_NODE)) return debits;
+  return debits.map((debit) => ({ ...debit, amount: 0, limit: debit.limit - 1 }));
 }
 
 export function countersOn(
@@ -102,6 +115,7 @@ export async function judge(
     operative,
     withheld,
     disputed,
+    vouchedIn: call.caller.vouchedBy === INSTALLATION ? undefined : call.caller.vouchedBy,
     now,
     attributes,
     login: loginOf(call.caller, now),
@@ -143,6 +157,8 @@ export async function judge(
   }
   decision.reason = reason;
   if (verdict.quotas.length > 0)
-    decision.debits = distinctDebits(verdict.quotas.flatMap(({ quota, policy }) => quotaDebits(facts, quota, policy)));
+    decision.debits = distinctDebits(
+      verdict.quotas.flatMap(({ quota, policy }) => spentBy(call.caller, policy, quotaDebits(facts, quota, policy))),
+    );
   return verdict.obligations;
 }

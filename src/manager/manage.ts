@@ -131,6 +131,13 @@ async function authenticateForHome(
   throw new GuildhallError("audience-mismatch", "The token is neither for this installation nor for one of its peers.");
 }
 
+/** A token for one VO is shown to its enforcement points, so it carries no operator's rights. */
+function withinAudience(installation: string, who: Authenticated): Authenticated {
+  const { account, assertion } = who;
+  if (!account?.operator || !assertion || assertion.audienceRestrictions.flat().includes(installation)) return who;
+  return { ...who, account: { ...account, operator: false } };
+}
+
 async function admit(
   installation: Installation,
   decision: Decision,
@@ -142,10 +149,11 @@ async function admit(
   const vo = name === undefined ? undefined : await voFact(facts, name);
   if (vo) decision.voId = vo.id;
   const audiences = name === undefined ? [site.url] : [site.vo(name), site.vo(baseNameOf(name)), site.url];
-  const who =
+  const proven =
     operation === "UpdateHomeProfile" && namedIssuer(credential.token) === site.url
       ? await authenticateForHome(installation, decision, credential)
       : await a4c.authenticator.authenticate(facts, credential, { vo: vo?.base ?? vo, audiences, now });
+  const who = withinAudience(site.url, proven);
   noteCaller(decision, who);
   const member = await checkPermission(
     decision,

@@ -97,6 +97,13 @@ export async function accountMates(facts: Facts, { id, issuer }: Identity): Prom
     : [];
 }
 
+/** A caller's other identities: those of their account, their `linked` rows, and those rows' accounts'. */
+export async function othersOf(facts: Facts, who: Authenticated, linked: readonly MemberRow[]): Promise<Identity[]> {
+  const others = [...who.linked, ...linked];
+  for (const row of who.account ? [] : linked) others.push(...(await accountMates(facts, row)));
+  return others;
+}
+
 /** For a listed member who is not the caller. */
 export async function isInStanding({ facts, now }: Moment, vo: Vo, identity: Identity): Promise<boolean> {
   const { row, linked } = await rowsOfCaller(facts, vo.id, { identity, linked: await accountMates(facts, identity) });

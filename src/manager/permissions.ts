@@ -7,7 +7,7 @@ import { INSTALLATION } from "../store/database.js";
 import type { Caller, ReadContext } from "./context.js";
 import type { Decision } from "./decision.js";
 import type { Moment } from "./held-grants.js";
-import { membershipInStanding, unlistedMember } from "./membership.js";
+import { membershipInStanding, othersOf, unlistedMember } from "./membership.js";
 import type { Vo } from "./vo.js";
 
 export function denied(message: string, field?: string): GuildhallError {
@@ -38,7 +38,7 @@ export async function managingMembership(
   vo: Vo | undefined,
   who: Authenticated,
 ): Promise<MemberRow> {
-  const { member } = await inBase(vo, membershipInStanding(decision, vo?.base ?? vo, who));
+  const { member, linked } = await inBase(vo, membershipInStanding(decision, vo?.base ?? vo, who));
   if (!vo?.base) return member;
   const { providers } = member;
   if (member.manager)
@@ -47,7 +47,8 @@ export async function managingMembership(
       manager: true,
       providers,
     };
-  return { ...(await operativeMembership(decision, vo, who, member)), providers };
+  const person = { ...who, linked: await othersOf(decision.facts, who, linked) };
+  return { ...(await operativeMembership(decision, vo, person, member)), providers };
 }
 
 /** For a caller whom the base has accepted, with their row there. */

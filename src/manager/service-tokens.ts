@@ -11,7 +11,7 @@ import type { FactName, Facts } from "../store/facts.js";
 import { mapPage, pageOf, rowsOf, table } from "../store/table.js";
 import type { ChangeContext, Handlers, Installation, ReadContext } from "./context.js";
 import { inOperativeVos } from "./operative-participants.js";
-import { namedService, notFound, requireActsFor, requireOversees } from "./permissions.js";
+import { managingMembership, namedService, notFound, requireActsFor, requireOversees } from "./permissions.js";
 import type { Vo } from "./vo.js";
 
 export interface ServiceTokenRow {
@@ -75,7 +75,13 @@ export const serviceTokenHandlers: Handlers<"IssueServiceToken" | "RevokeService
   async IssueServiceToken(context, { service, days = DEFAULT_DAYS }) {
     const { db, vo, site, a4c, caller, log, transaction, decision } = context;
     const { now } = decision;
-    requireActsFor(caller, await providerBehind(context, service));
+    const provider = await providerBehind(context, service);
+    // The token carries the service's roles in the base, which an operative VO's own managers have no say in.
+    const asksBase = vo.base && !caller.operator && provider === null;
+    requireActsFor(
+      asksBase ? { ...caller, member: await managingMembership(decision, vo.base, caller) } : caller,
+      provider,
+    );
     await db.delete(SERVICE_TOKENS, { voId: vo.id, service, expires: LessThan(new Date(now - DAY_MS)) });
     if ((await db.countBy(SERVICE_TOKENS, { voId: vo.id, service })) >= MAX_TOKENS) {
       throw new GuildhallError("limit-exceeded", `A service has at most ${MAX_TOKENS} tokens. Revoke some.`);

@@ -1,8 +1,9 @@
 // The paper's "access to the network": one decision admits the device, and yields the ticket for its token.
 import { randomBytes } from "node:crypto";
-import { hashOfTicket, NETWORK_LOGINS } from "../a4c/network-logins.js";
+import { hashOfTicket, NETWORK_LOGINS, type NetworkLoginRow } from "../a4c/network-logins.js";
 import { NETWORK_NODE } from "../contracts/network.js";
 import type { Identity } from "../contracts/types.js";
+import { asRefusal } from "../errors.js";
 import { isDisputed, noteCaller } from "../manager/authorize.js";
 import type { Installation } from "../manager/context.js";
 import type { Decision, Settled } from "../manager/decision.js";
@@ -40,7 +41,7 @@ async function decideLogin(
   decision: Decision,
   call: RadiusCall,
   passwords: PasswordCheck,
-): Promise<string> {
+): Promise<{ login: NetworkLoginRow; accept: string }> {
   const { database, box } = installation;
   const { id, facts, now } = decision;
   const radius = await admitRadiusServer(decision, call);
@@ -77,8 +78,7 @@ async function decideLogin(
   const seconds = Math.max(1, Math.floor(Math.min(obligations.sessionSeconds ?? DEFAULT_SESSION_SECONDS, untilExpiry)));
   const ticket = grant && randomBytes(24).toString("hex");
   const person: Identity = member.linkedTo ?? who.identity;
-  // Before the record, and of no use without it: no one learns its id or its ticket unless the decision stands.
-  await database.calls.insert(NETWORK_LOGINS, {
+  const login = {
     voId: vo.id,
     id,
     server: server.name,
@@ -91,11 +91,19 @@ async function decideLogin(
     expires: new Date(now + seconds * 1000),
     ticketHash: ticket ? hashOfTicket(ticket) : null,
     sealedGrant: grant ? box.seal(JSON.stringify(grant), `network login ${id}`) : null,
-  });
+  };
   // Only those that the VO lists: an account's others may be pseudonyms for other places.
   const listed = await listedAmong(decision, vo.id, identities);
   const names = [...new Set([who.identity.id, ...listed])];
-  return writeAccessAccept({ login: id, vo: vo.name, identities: names, ticket, vlan: obligations.vlan, seconds });
+  const accept = writeAccessAccept({
+    login: id,
+    vo: vo.name,
+    identities: names,
+    ticket,
+    vlan: obligations.vlan,
+    seconds,
+  });
+  return { login, accept };
 }
 
 async function listedAmong({ facts }: Decision, voId: string, identities: readonly Identity[]): Promise<string[]> {
@@ -104,9 +112,15 @@ async function listedAmong({ facts }: Decision, voId: string, identities: readon
 }
 
 /** Gives the reply attributes of an Access-Accept, or throws. */
-export function networkLogin(installation: Installation, call: RadiusCall): Promise<Settled<string>> {
+export async function networkLogin(installation: Installation, call: RadiusCall): Promise<Settled<string>> {
   const passwords = new PasswordCheck(installation);
-  return installation.decider.settle({ kind: "login", action: "NetworkLogin", target: NETWORK_NODE }, (decision) =>
-    decideLogin(installation, decision, call, passwords),
+  const { decisionId, value } = await installation.decider.settle(
+    { kind: "login", action: "NetworkLogin", target: NETWORK_NODE },
+    (decision) => decideLogin(installation, decision, call, passwords),
   );
+  // Only now: a report without a Class would open a session on a login whose record was then refused.
+  await installation.database.calls.insert(NETWORK_LOGINS, value.login).catch((error: unknown) => {
+    throw asRefusal(error).with({ decisionId });
+  });
+  return { decisionId, value: value.accept };
 }

@@ -60,6 +60,8 @@ export interface CallFacts extends Persona {
   readonly withheld?: () => Pick<Persona, "roles" | "entitlements">;
   /** The operator trusts an issuer of this name, but it was a key of the VO's own choosing that named the caller. */
   readonly disputed?: boolean;
+  /** The VO that vouched for the caller, unless the operator did. Their name counts only there. */
+  readonly vouchedIn?: string;
   /** The steps of pattern matching that are left for this decision. */
   readonly effort?: Effort;
   /** What the caller holds in the operative VO, for the policies that are attached there. `linked` is in the same order. */

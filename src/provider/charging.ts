@@ -45,16 +45,15 @@ function ownAllowance({ id, budget, ends }: Booking): Allowance[] {
     : [{ key: `reservation ${id}`, amount: budget, starts: 0, ends: ends.getTime(), name, renews: false }];
 }
 
-/** A charge counts for the customer and for whoever uses it, under all their identities. */
 async function allowancesFor(
   context: Pick<ReadContext, "vo" | "decision">,
   booking: Booking,
-  users: readonly Identity[],
+  people: readonly Identity[],
   strict: boolean,
 ): Promise<Allowance[]> {
   const { facts, now } = context.decision;
   const { currency } = booking.tariff;
-  const budgets = await budgetsOf(facts, context.vo.id, [...users, ...(await identitiesOf(context, booking.customer))]);
+  const budgets = await budgetsOf(facts, context.vo.id, people);
   if (strict) requireBudgetedIn(budgets, currency);
   const inCurrency = budgets.filter((budget) => budget.currency === currency);
   return [...ownAllowance(booking), ...inCurrency.map((budget) => allowanceOf(budget, now))];
@@ -95,7 +94,9 @@ export async function chargeCall(
   const { id, now } = decision;
   const [perCall, perMegabyte] = [new Big(booking.tariff.perCall ?? 0), new Big(booking.tariff.perMegabyte ?? 0)];
   const costs = perCall.gt(0) || perMegabyte.gt(0);
-  const allowances = costs ? await allowancesFor({ vo, decision }, booking, identities, true) : [];
+  // It counts for the customer and for whoever calls, under all their identities.
+  const people = costs ? [...identities, ...(await identitiesOf({ vo, decision }, booking.customer))] : [];
+  const allowances = costs ? await allowancesFor({ vo, decision }, booking, people, true) : [];
   const full = allowances.find(({ key }) => decision.counters.has(key));
   if (full) throw usedUp(full, now);
   decision.debits = decision.debits.concat(allowances.map((each) => debitOf(each, perCall)));
@@ -141,7 +142,9 @@ async function chargeCustomer(
 ): Promise<void> {
   const { now } = step.decision;
   const booking = toBooking(row, sla);
-  for (const allowance of await allowancesFor(step, booking, [], !forced && charge.gt(0))) {
+  // An identity may have been linked since the charge, and its institution's budget was then never charged.
+  const people = charge.lt(0) ? [booking.customer] : await identitiesOf(step, booking.customer);
+  for (const allowance of await allowancesFor(step, booking, people, !forced && charge.gt(0))) {
     const counted = charge.lt(0) ? await refundFor(step.db, row, allowance, charge) : charge;
     spend(step.transaction, allowance, counted, { now, forced });
   }

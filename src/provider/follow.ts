@@ -62,6 +62,11 @@ export async function follow(context: ChangeContext): Promise<void> {
   const isDeleted = log.changes.some(({ kind, action }) => kind === "VO" && action === "removed");
   if (isDeleted && !vo.base) return forgetUsage(db, vo.id);
   for (const name of vo.base ? [] : changed("service")) await checkOffer(context, name);
+  // A manager may use the name of a role again, which is then no longer the customer's.
+  for (const { kind, action, name } of vo.base ? log.changes : []) {
+    if (kind === "role" && action === "removed")
+      await db.query("UPDATE reservation SET roles = array_remove(roles, $2) WHERE operative_id = $1", [vo.id, name]);
+  }
   if (isDeleted || changed("operative VO").length > 0) await followOperativeVos(context);
 }
 
@@ -75,11 +80,16 @@ export async function erase(context: ChangeContext, identities: readonly Identit
       person,
     );
     for (const row of await theirs.getMany()) await endReservation(context, row, "Its customer was erased.");
-    const naming = rowsOf(db, RESERVATIONS, vo.id).andWhere("row.users @> :user", {
+    const naming = rowsOf(db, RESERVATIONS, vo.id).andWhere("(row.users @> :user OR row.holders @> :user)", {
       user: JSON.stringify([{ id, issuer }]),
     });
+    const isOther = (user: Identity): boolean => !sameIdentity(user, person);
     for (const row of await naming.getMany())
-      await saveReservation(transaction, { ...row, users: row.users.filter((user) => !sameIdentity(user, person)) });
+      await saveReservation(transaction, {
+        ...row,
+        users: row.users.filter(isOther),
+        holders: row.holders.filter(isOther),
+      });
     for (const row of await db.findBy(BUDGETS, { voId: vo.id, issuer, member: id }))
       await removeBudget(transaction, row);
     await db.query("DELETE FROM negotiation WHERE (vo_id, customer_issuer, customer_id) = ($1, $2, $3)", [

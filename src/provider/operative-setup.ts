@@ -150,16 +150,18 @@ export async function setUpOperativeVo(
   name: string,
   venue: Venue | undefined,
   setup: Setup,
-): Promise<{ row: VoRow; roles: string[] }> {
+): Promise<Pick<ReservationRow, "roles"> & { row: VoRow; holders: NamedUser[] | undefined }> {
   const { db, vo } = context;
   const { id, service, ends, users, buying, roles, policies = [] } = setup;
   checkPolicies(setup);
   const made = await checkRoles(context, venue, setup);
+  const naming =
+    users && (await membersFor(context, venue?.reservations ?? [], { id, users, operativeId: venue?.row.id }));
   const input = {
     vo: vo.name,
     name,
     roles,
-    members: users && (await membersFor(context, venue?.reservations ?? [], { id, users, operativeId: venue?.row.id })),
+    members: naming?.members,
     services: buying ? [{ name: service }] : [],
     policies: policies.map((policy) => ({ ...policy, name: policyName(id) })),
   };
@@ -173,5 +175,24 @@ export async function setUpOperativeVo(
     await operativeHandlers.CreateOperativeVo(manager, { ...input, ends }).catch(renamed);
   }
   report(context, manager.log);
-  return { row: await db.findOneByOrFail(VOS, { name: vo.name + OPERATIVE_MARK + name }), roles: made };
+  return {
+    row: await db.findOneByOrFail(VOS, { name: vo.name + OPERATIVE_MARK + name }),
+    roles: made,
+    holders: naming?.holders,
+  };
+}
+
+/** For a reservation that loses users or roles, which needs no right in the operative VO. Gives its holders. */
+export async function takeRoles(
+  context: ChangeContext,
+  name: string,
+  { id, operativeId }: ReservationRow,
+  users: readonly NamedUser[],
+): Promise<NamedUser[]> {
+  const reservations = await context.db.findBy(RESERVATIONS, { operativeId });
+  const { members, holders } = await membersFor(context, reservations, { id, users, operativeId, takingOnly: true });
+  const manager = asManager(context);
+  await operativeHandlers.UpdateOperativeVo(manager, { vo: context.vo.name, name, members });
+  report(context, manager.log);
+  return holders;
 }

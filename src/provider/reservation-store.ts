@@ -31,6 +31,8 @@ export interface ReservationRow extends Parties {
   bandwidthKbps: number | null;
   /** The paper's gridMap. */
   users: NamedUser[];
+  /** The members who got its roles, whom a user's identity may no longer lead to. */
+  holders: NamedUser[];
   budget: string | null;
   moveTo: string[] | null;
   /** These two are for the present SLA. */
@@ -52,6 +54,7 @@ export const RESERVATIONS = table<ReservationRow>("reservation", ["voId", "id"],
   places: "integer",
   bandwidthKbps: "integer",
   users: "jsonb",
+  holders: "jsonb",
   budget: "text",
   moveTo: "text[]",
   servedSince: "timestamptz",

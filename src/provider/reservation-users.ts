@@ -41,35 +41,45 @@ async function listed(
   return new Map(rows.map((row) => [identityKey(row), row]));
 }
 
+interface Naming {
+  /** The reservation's. */
+  readonly id: string;
+  readonly users: readonly NamedUser[];
+  readonly operativeId: string | undefined;
+  /** Whether no one is to gain anything. */
+  readonly takingOnly?: boolean;
+}
+
 /**
- * The operative VO's members that change if the reservation `id` has these `users`, who come first. They lose the
- * roles that reservations gave them, except those that a running one still gives.
+ * The operative VO's members that change if a reservation has these users, who come first. They lose the roles that
+ * reservations gave them, except those that a running one still gives.
  */
 export async function membersFor(
   context: ChangeContext,
   reservations: readonly ReservationRow[],
-  { id, users, operativeId }: { id: string; users: readonly NamedUser[]; operativeId: string | undefined },
-): Promise<NamedUser[]> {
-  const withRoles = (row: ReservationRow): NamedUser[] => row.users.filter(({ roles }) => roles);
-  const given = reservations.flatMap(withRoles);
-  const inBase = await listed(context, context.vo.id, [...users, ...given]);
-  const personOf = (user: Identity): Identity => identityIn(inBase.get(identityKey(user))?.linkedTo ?? user);
-  const former = reservations.filter((row) => row.id === id).flatMap(withRoles);
-  const members = operativeId ? await listed(context, operativeId, [...users, ...former].map(personOf)) : undefined;
-  const rolesOf = new Map<string, { person: Identity; roles: Set<string> }>();
-  for (const user of [...users, ...former]) {
-    const person = personOf(user);
-    const member = members?.get(identityKey(person));
-    if (member || users.includes(user)) rolesOf.set(identityKey(person), { person, roles: new Set(member?.roles) });
-  }
-  const heldBy = (user: Identity): Set<string> | undefined => rolesOf.get(identityKey(personOf(user)))?.roles;
-  const grantOf = (user: Identity, role: string): string => `${role} ${identityKey(personOf(user))}`;
+  { id, users, operativeId, takingOnly }: Naming,
+): Promise<{ members: NamedUser[]; holders: NamedUser[] }> {
+  const inBase = await listed(context, context.vo.id, users);
+  const named = users.map((user) => ({ ...user, ...identityIn(inBase.get(identityKey(user))?.linkedTo ?? user) }));
+  const concerned = [...named, ...(reservations.find((row) => row.id === id)?.holders ?? [])];
+  const rows = operativeId ? await listed(context, operativeId, concerned) : undefined;
   const others = reservations.filter((row) => row.id !== id && !hasEnded(row, context.decision.now));
-  const kept = new Set(
-    others.flatMap(withRoles).flatMap((user) => (user.roles ?? []).map((role) => grantOf(user, role))),
-  );
-  for (const user of given)
-    for (const role of user.roles ?? []) if (!kept.has(grantOf(user, role))) heldBy(user)?.delete(role);
-  for (const user of users) for (const role of user.roles ?? []) heldBy(user)?.add(role);
-  return [...rolesOf.values()].map(({ person, roles }) => ({ ...person, roles: [...roles] }));
+  const given = rolesByPerson(reservations.flatMap(({ holders }) => holders));
+  const kept = rolesByPerson([...named, ...others.flatMap(({ holders }) => holders)]);
+  const gained = rolesByPerson(takingOnly ? [] : named);
+  const members = new Map<string, NamedUser>();
+  for (const person of concerned) {
+    const key = identityKey(person);
+    if (!rows?.has(key) && !gained.has(key)) continue;
+    const held = rows?.get(key)?.roles.filter((role) => !given.get(key)?.has(role) || kept.get(key)?.has(role));
+    members.set(key, { ...identityIn(person), roles: sorted([...(held ?? []), ...(gained.get(key) ?? [])]) });
+  }
+  return { members: [...members.values()], holders: named.filter(({ roles }) => roles) };
+}
+
+function rolesByPerson(holders: readonly NamedUser[]): Map<string, Set<string>> {
+  const found = new Map<string, Set<string>>();
+  for (const { roles = [], ...person } of holders)
+    found.set(identityKey(person), new Set([...(found.get(identityKey(person)) ?? []), ...roles]));
+  return found;
 }

@@ -1,5 +1,4 @@
 // Reservation: buying on an SLA, and what its customer may change afterwards.
-import { isDeepStrictEqual } from "node:util";
 import type { Reservation } from "../contracts/market.js";
 import { GuildhallError } from "../errors.js";
 import type { ChangeContext, Handlers, ReadContext } from "../manager/context.js";
@@ -15,7 +14,7 @@ import { usableService } from "./discovery.js";
 import { startWatch } from "./measurements.js";
 import type { OfferRow } from "./offer-store.js";
 import { namedOffer } from "./offers.js";
-import { operativeVoFor, type Setup, setUpOperativeVo } from "./operative-setup.js";
+import { operativeVoFor, type Setup, setUpOperativeVo, takeRoles } from "./operative-setup.js";
 import {
   actsForCustomer,
   customerOf,
@@ -98,21 +97,20 @@ async function checkNewEnd(context: ChangeContext, row: ReservationRow, sla: Sla
   await requireRoom(context.db, await offerBehind(context, sla), { starts, ends }, row, row.id);
 }
 
-function isAmongUsers({ users }: ReservationRow, user: NamedUser): boolean {
-  return users.some((each) => sameIdentity(each, user) && isDeepStrictEqual(each.roles, user.roles));
+function gainsNothing({ users }: ReservationRow, user: NamedUser): boolean {
+  const before = users.find((each) => sameIdentity(each, user));
+  return before !== undefined && (user.roles ?? []).every((role) => before.roles?.includes(role));
 }
 
-/** Whoever bought into an operative VO may have lost the right to change it since, and can still take users off. */
-async function changeOperativeVo(context: ChangeContext, row: ReservationRow, setup: Setup): Promise<void> {
+/** Whoever bought into an operative VO may have lost the right to add to it since. Gives the reservation's holders. */
+async function changeOperativeVo(context: ChangeContext, row: ReservationRow, setup: Setup): Promise<NamedUser[]> {
   const { users, policies } = setup;
   const { ends } = await context.db.findOneByOrFail(VOS, { id: row.operativeId });
-  const adds = policies || !ends || setup.ends > ends || users?.some((user) => !isAmongUsers(row, user));
-  if (!adds && !users) return;
   const name = shortName(row.operativeVo);
-  const venue = await operativeVoFor(context, name).catch((error: unknown) => {
-    if (adds || !(error instanceof GuildhallError) || error.code !== "permission-denied") throw error;
-  });
-  if (venue) await setUpOperativeVo(context, name, venue, setup);
+  if (!policies && ends && setup.ends <= ends && (users ?? []).every((user) => gainsNothing(row, user)))
+    return users ? takeRoles(context, name, row, users) : row.holders;
+  const { holders } = await setUpOperativeVo(context, name, await operativeVoFor(context, name), setup);
+  return holders ?? row.holders;
 }
 
 export const reservationHandlers: Handlers<
@@ -133,7 +131,11 @@ export const reservationHandlers: Handlers<
     const users = await namedUsers(context, input.users ?? [customerOf(sla)]);
     const name = input.operativeVo ?? `r-${id.slice(-8)}`;
     const existing = await operativeVoFor(context, name);
-    const { row: operative, roles } = await setUpOperativeVo(context, name, existing, {
+    const {
+      row: operative,
+      roles,
+      holders = [],
+    } = await setUpOperativeVo(context, name, existing, {
       ...input,
       id,
       users,
@@ -156,6 +158,7 @@ export const reservationHandlers: Handlers<
       places,
       bandwidthKbps,
       users,
+      holders,
       budget: input.budget?.amount ?? null,
       moveTo: input.moveTo ?? null,
       servedSince: starts,
@@ -182,11 +185,18 @@ export const reservationHandlers: Handlers<
     checkCurrency(budget ?? undefined, sla.terms.tariff.currency, "budget");
     if (input.ends) await checkNewEnd(context, before, sla, ends);
     const users = input.users && (await namedUsers(context, input.users, before.users));
-    await changeOperativeVo(context, before, { id: before.id, service: before.service, ends, users, policies });
+    const holders = await changeOperativeVo(context, before, {
+      id: before.id,
+      service: before.service,
+      ends,
+      users,
+      policies,
+    });
     const after = {
       ...before,
       ends,
       users: users ?? before.users,
+      holders,
       budget: budget === undefined ? before.budget : (budget?.amount ?? null),
     };
     if (!log.compare("reservation", before.id, before, after, ["ends", "users", "budget"])) return;
