@@ -5,6 +5,7 @@ import {
   type LoginFacts,
   type Persona,
   type SecurityFacts,
+  UNPROTECTED,
   UNSEEN,
   type Unseen,
 } from "../policy/facts.js";
@@ -40,18 +41,6 @@ export interface RecordedCall extends RecordedHoldings {
 
 const MAX_RECORDED_LENGTH = 4096;
 
-/** A record keeps only what differs from this. */
-const PLAIN: Omit<SecurityFacts, "token" | "layouts"> = {
-  tls: false,
-  clientCertificate: false,
-  endorsed: false,
-  tokenSigned: false,
-  timestamp: false,
-  signed: false,
-  sha1: false,
-  unsignedHeaders: [],
-};
-
 const ifAny = <T>(values: Iterable<T>, size: number): T[] | undefined => (size > 0 ? [...values] : undefined);
 
 const isLarge = (value: unknown): boolean => value !== undefined && JSON.stringify(value).length > MAX_RECORDED_LENGTH;
@@ -77,6 +66,7 @@ function recordHoldings(holdings: Holdings): RecordedHoldings {
   return { linked: ifAny(linked, linked.length), roles, groups, entitlements };
 }
 
+/** Only what differs from UNPROTECTED. */
 function recordSecurity(security: SecurityFacts): RecordedSecurity {
   return {
     token: security.token,
@@ -142,7 +132,7 @@ export function replayCall(vo: Vo, identity: Identity, now: number, call: Record
     network: call.network,
     login: call.login,
     address: call.address,
-    security: call.security === undefined ? UNSEEN : call.security ? { ...PLAIN, ...call.security } : undefined,
+    security: call.security === undefined ? UNSEEN : call.security ? { ...UNPROTECTED, ...call.security } : undefined,
     bodyValue: (path) => (body.has(path) ? (body.get(path) ?? undefined) : UNSEEN),
   };
 }

@@ -11,27 +11,13 @@ import type { ChangeContext, Handlers, ReadContext } from "./context.js";
 import { endGrantsOf, noteDirectGrants } from "./direct-grants.js";
 import { checkExist } from "./graphs.js";
 import { guessIssuer, issuerName, MemberIssuers } from "./member-issuers.js";
-import { rowsOfCaller, unlistedMember } from "./membership.js";
+import { MEMBER_DEFAULTS, rowsOfCaller, unlistedMember } from "./membership.js";
 import { denied, notFound } from "./permissions.js";
 import { entitlementGraph, roleGraph, VOS } from "./vo.js";
 
-type Settings = Pick<
-  MemberRow,
-  "name" | "email" | "roles" | "groups" | "entitlements" | "manager" | "providers" | "expires"
->;
 export type MemberName = { id: string; issuer?: string };
 
-const DEFAULTS: Settings = {
-  name: null,
-  email: null,
-  roles: [],
-  groups: [],
-  entitlements: [],
-  manager: false,
-  providers: [],
-  expires: null,
-};
-const COMPARED = ["issuer", ...Object.keys(DEFAULTS), "suspended", "unlisted"];
+const COMPARED = ["issuer", ...Object.keys(MEMBER_DEFAULTS), "suspended", "unlisted"];
 const LISTS = ["roles", "groups", "entitlements"] as const;
 const HELD = [...LISTS, "manager", "expires"] as const;
 const MAX_GROUP_TEXT = 16_384;
@@ -39,7 +25,7 @@ export const NO_REASON = "No reason given";
 
 export function toMemberSpec(row: MemberRow): MemberSpec {
   const { id, issuer, suspended, unlisted } = row;
-  return { id, issuer, ...withoutBlanks({ ...settingsIn(row, DEFAULTS), suspended, unlisted }) };
+  return { id, issuer, ...withoutBlanks({ ...settingsIn(row, MEMBER_DEFAULTS), suspended, unlisted }) };
 }
 
 export function toMember(stored: MemberRow, terms: Terms, now: number, linked: readonly MemberRow[]): Member {
@@ -84,7 +70,7 @@ async function shown({ db, vo, decision }: ReadContext, rows: readonly MemberRow
 /** A further identity holds nothing itself. A list may repeat what it holds through its member. */
 function asFurtherIdentity(row: MemberRow, spec: MemberSpec, first: MemberRow | undefined): MemberRow {
   const own = HELD.find((key) => spec[key] !== undefined && !isDeepStrictEqual(row[key], first?.[key]));
-  if (!own) return { ...row, ...Object.fromEntries(HELD.map((key) => [key, DEFAULTS[key]])) };
+  if (!own) return { ...row, ...Object.fromEntries(HELD.map((key) => [key, MEMBER_DEFAULTS[key]])) };
   const message = `${quote(row.id)} is a further identity of ${quote(row.linkedTo?.id ?? "")}. Change that member.`;
   throw new GuildhallError("conflict", message, { field: own });
 }
@@ -146,7 +132,7 @@ export async function putMembers(
     }
     const merged: MemberRow = {
       ...(before ?? unlistedMember(vo.id, identity, decision.now)),
-      ...log.merge(spec.id, DEFAULTS, before, {
+      ...log.merge(spec.id, MEMBER_DEFAULTS, before, {
         ...spec,
         roles: sorted(spec.roles),
         groups: sorted(spec.groups?.map(groupName).filter(Boolean)),

@@ -18,24 +18,26 @@ export interface Membership {
   readonly linked: readonly MemberRow[];
 }
 
+type Settings = Pick<
+  MemberRow,
+  "name" | "email" | "roles" | "groups" | "entitlements" | "manager" | "providers" | "expires"
+>;
+
+export const MEMBER_DEFAULTS: Settings = {
+  name: null,
+  email: null,
+  roles: [],
+  groups: [],
+  entitlements: [],
+  manager: false,
+  providers: [],
+  expires: null,
+};
+
 /** The row of someone who is not listed, which holds nothing. */
 export function unlistedMember(voId: string, { id, issuer }: Identity, now: number): MemberRow {
-  const nothing = {
-    name: null,
-    email: null,
-    roles: [],
-    groups: [],
-    entitlements: [],
-    manager: false,
-    providers: [],
-    expires: null,
-    suspendedBy: null,
-    acceptedVersion: null,
-    acceptedAt: null,
-    linkedTo: null,
-    links: [],
-  };
-  return { voId, id, issuer, ...nothing, unlisted: true, suspended: null, created: new Date(now) };
+  const history = { suspended: null, suspendedBy: null, acceptedVersion: null, acceptedAt: null, linkedTo: null };
+  return { voId, id, issuer, ...MEMBER_DEFAULTS, ...history, links: [], unlisted: true, created: new Date(now) };
 }
 
 export async function rowsOfCaller(

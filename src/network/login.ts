@@ -13,7 +13,7 @@ import { membershipInStanding } from "../manager/membership.js";
 import { identitiesOf } from "../manager/persons.js";
 import { holdingsOf } from "../manager/principal.js";
 import { attachedPolicies, networkPolicy } from "../policy/effective.js";
-import type { SecurityFacts } from "../policy/facts.js";
+import { type SecurityFacts, UNPROTECTED } from "../policy/facts.js";
 import { readAccessRequest, writeAccessAccept } from "../radius/messages.js";
 import { memberFact } from "../registry/members.js";
 import { requireBudgetFor } from "./charging.js";
@@ -23,18 +23,7 @@ import { admitRadiusServer, type RadiusCall } from "./radius-caller.js";
 const DEFAULT_SESSION_SECONDS = 8 * 3600;
 
 /** A password inside TLS, which is what EAP-TTLS/PAP comes to. */
-const TUNNELLED: SecurityFacts = {
-  tls: true,
-  clientCertificate: false,
-  token: "username",
-  endorsed: false,
-  tokenSigned: false,
-  timestamp: false,
-  signed: false,
-  sha1: false,
-  unsignedHeaders: [],
-  layouts: [],
-};
+const TUNNELLED: SecurityFacts = { ...UNPROTECTED, tls: true, token: "username", layouts: [] };
 
 async function decideLogin(
   installation: Installation,

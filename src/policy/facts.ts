@@ -19,6 +19,17 @@ export interface Persona {
   readonly entitlements: ReadonlySet<string>;
 }
 
+export const UNPROTECTED: Omit<SecurityFacts, "token" | "layouts"> = {
+  tls: false,
+  clientCertificate: false,
+  endorsed: false,
+  tokenSigned: false,
+  timestamp: false,
+  signed: false,
+  sha1: false,
+  unsignedHeaders: [],
+};
+
 export interface LoginFacts {
   readonly contextClass?: string;
   readonly instant?: number;
