@@ -33,3 +33,8 @@ export const DEFAULT_LIMITS: Limits = {
   homeCacheMs: 60_000,
   addressRequests: 1024,
 };
+
+/** Bounds an LRUCache. Its own `max` would allocate room for every entry at once. */
+export function atMost(entries: number): { maxSize: number; sizeCalculation: () => number } {
+  return { maxSize: entries, sizeCalculation: () => 1 };
+}

@@ -1,9 +1,10 @@
 import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
+import { atMost } from "../limits.js";
 
 /** Answers from other institutions, kept for a stated time from when they were asked for. A failure is not kept. */
 export class AnswerCache<T> {
-  private readonly answers = new LRUCache<string, { answer: Promise<T>; until: number }>({ max: 50_000 });
+  private readonly answers = new LRUCache<string, { answer: Promise<T>; until: number }>(atMost(50_000));
 
   constructor(private readonly lifetimeMs: number) {}
 

@@ -1,6 +1,7 @@
 import { type KeyObject, randomUUID } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { GuildhallError } from "../errors.js";
+import { atMost } from "../limits.js";
 import { type Debit, debitParameters } from "../store/counters.js";
 import { type Db, INSTALLATION, lockKey, type Transaction } from "../store/database.js";
 import { type FactVersion, versionParameters } from "../store/facts.js";
@@ -62,7 +63,7 @@ export class AuditWriter {
   private writer = randomUUID();
   private readonly heads = new Map<string, ChainHead>();
   /** Where this process left each VO's chain of changes. Only a guess: others write there too, and changes roll back. */
-  private readonly changeHeads = new LRUCache<string, Checkpoint>({ max: MAX_CHANGE_HEADS });
+  private readonly changeHeads = new LRUCache<string, Checkpoint>(atMost(MAX_CHANGE_HEADS));
   private readonly waiting: Waiting[] = [];
   private draining: Promise<void> | undefined;
 

@@ -1,5 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { GuildhallError } from "../errors.js";
+import { atMost } from "../limits.js";
 import type { Db } from "../store/database.js";
 import type { Facts } from "../store/facts.js";
 import type { SecretBox } from "../store/secret-box.js";
@@ -41,7 +42,7 @@ function loginFailed(privateReason: string): GuildhallError {
 export class Passwords {
   private readonly throttle: LoginThrottle;
   private readonly turns = new Turns();
-  private readonly recent = new LRUCache<string, Recent>({ max: 10_000, ttl: REMEMBER_MS });
+  private readonly recent = new LRUCache<string, Recent>({ ...atMost(10_000), ttl: REMEMBER_MS });
 
   constructor(
     private readonly db: Db,

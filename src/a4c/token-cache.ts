@@ -1,7 +1,7 @@
 import { hash } from "node:crypto";
 import { crc32 } from "node:zlib";
 import { LRUCache } from "lru-cache";
-import type { Limits } from "../limits.js";
+import { atMost, type Limits } from "../limits.js";
 import type { SignedAssertion } from "../saml/assertion.js";
 import { isToken, type PresentedToken } from "../saml/find-token.js";
 import { verifyAssertion } from "../saml/verify-assertion.js";
@@ -43,7 +43,7 @@ function isInSecurityHeader({ parent }: XmlElement): boolean {
 export class TokenCache {
   private readonly verified = new LRUCache<number, KnownToken>({ maxSize: MAX_CACHED_CHARACTERS });
   /** A token is kept from its second use on, so that those for one call do not push out the rest. */
-  private readonly seenOnce = new LRUCache<number, true>({ max: MAX_SEEN_ONCE });
+  private readonly seenOnce = new LRUCache<number, true>(atMost(MAX_SEEN_ONCE));
 
   constructor(private readonly limits: Limits) {}
 

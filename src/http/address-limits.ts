@@ -1,7 +1,7 @@
 import type { FastifyInstance } from "fastify";
 import { LRUCache } from "lru-cache";
 import { GuildhallError, messageOf } from "../errors.js";
-import type { Limits } from "../limits.js";
+import { atMost, type Limits } from "../limits.js";
 import { networkOf } from "../net/endpoint-rule.js";
 import type { Transports } from "./transport.js";
 import { whenOver } from "./when-over.js";
@@ -12,7 +12,7 @@ const MAX_CLIENTS = 100_000;
 export class AddressLimits {
   private readonly underWay = new Map<string, number>();
   /** When each client's allowance is whole again. It holds one second's worth. */
-  private readonly refilled = new LRUCache<string, number>({ maxSize: MAX_CLIENTS, sizeCalculation: () => 1 });
+  private readonly refilled = new LRUCache<string, number>(atMost(MAX_CLIENTS));
 
   constructor(private readonly limits: Pick<Limits, "addressRate" | "addressRequests">) {}
 

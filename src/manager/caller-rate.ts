@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Identity } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
+import { atMost } from "../limits.js";
 import { debitsOf } from "../policy/quota.js";
 import type { Debit } from "../store/counters.js";
 import type { Decision } from "./decision.js";
@@ -11,7 +12,7 @@ const MAX_SPENT = 10_000;
 /** The calls that one person may make in a VO in each minute. They are counted as quotas are, on all nodes together. */
 export class CallerRate {
   /** A count never falls, so a flood need not fail a batch of others' records with each of its calls. */
-  private readonly spent = new LRUCache<string, true>({ max: MAX_SPENT });
+  private readonly spent = new LRUCache<string, true>(atMost(MAX_SPENT));
 
   constructor(private readonly calls: number | undefined) {}
 

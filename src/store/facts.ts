@@ -3,6 +3,7 @@
 import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import type { EntityManager } from "typeorm";
+import { atMost } from "../limits.js";
 
 /** Such as `["member", voId, issuer, id]`. */
 export type FactName = readonly [kind: string, ...parts: string[]];
@@ -123,7 +124,7 @@ function prune(slot: Slot): void {
 
 export class FactCache {
   private readonly root: Slot = { parent: undefined, part: "", below: undefined, fact: undefined };
-  private readonly used = new LRUCache<Slot, true>({ max: MAX_FACTS, dispose: (_, slot) => prune(slot) });
+  private readonly used = new LRUCache<Slot, true>({ ...atMost(MAX_FACTS), dispose: (_, slot) => prune(slot) });
 
   constructor(private readonly db: EntityManager) {}
 

@@ -1,6 +1,7 @@
 import type { X509Certificate } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { GuildhallError, messageOf } from "../errors.js";
+import { atMost } from "../limits.js";
 import { readCertificates } from "./certificate.js";
 import { readCrls } from "./crl.js";
 import { invalid } from "./der.js";
@@ -31,7 +32,7 @@ function presented(certificate: X509Certificate): Link {
 export class Authorities {
   private readonly ids = new Set<string>();
   private readonly bySubject = new Map<string, Link[]>();
-  private readonly signatures = new LRUCache<string, boolean>({ max: 20_000 });
+  private readonly signatures = new LRUCache<string, boolean>(atMost(20_000));
   private readonly revocations: Revocations;
 
   constructor(certificates: readonly string[], crls: readonly string[]) {

@@ -1,5 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { GuildhallError } from "../errors.js";
+import { atMost } from "../limits.js";
 import { algorithmWeakness, refusedAlgorithm } from "./algorithms.js";
 import type { Crl } from "./crl.js";
 import { invalid } from "./der.js";
@@ -29,7 +30,7 @@ function refusal(message: string): GuildhallError {
 
 export class Revocations {
   private readonly byIssuer = new Map<string, Crl[]>();
-  private readonly verified = new LRUCache<string, Crl[]>({ max: 4096 });
+  private readonly verified = new LRUCache<string, Crl[]>(atMost(4096));
 
   constructor(crls: readonly Crl[], authorities: ReadonlyMap<string, readonly Link[]>) {
     for (const crl of crls) {
