@@ -36,9 +36,11 @@ function postOnly(reply: FastifyReply): FastifyReply {
 
 export function addDocumentRoutes(app: FastifyInstance, installation: Installation): void {
   for (const contract of CONTRACTS) {
-    const wsdl = wsdlOf(contract, installation.site);
+    let wsdl: string | undefined;
     app.get(`/soap/${contract.name}`, (request, reply) =>
-      wsdlIndex(request) === undefined ? postOnly(reply) : sendDocument(reply, XML, wsdl),
+      wsdlIndex(request) === undefined
+        ? postOnly(reply)
+        : sendDocument(reply, XML, (wsdl ??= wsdlOf(contract, installation.site))),
     );
   }
 
