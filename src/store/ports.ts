@@ -1,21 +1,28 @@
 import { once } from "node:events";
 import net from "node:net";
 
-async function tryPort(port: number): Promise<number> {
-  const server = net.createServer().listen(port, "127.0.0.1");
+async function listenOn(port: number): Promise<net.Server> {
+  const server = net.createServer((socket) => socket.destroy()).listen(port, "127.0.0.1");
   await once(server, "listening");
-  const taken = (server.address() as net.AddressInfo).port;
-  await once(server.close(), "close");
-  return taken;
+  return server;
 }
 
-export function freePort(): Promise<number> {
-  return tryPort(0);
+/** A port that Linux gives to no one else for a minute, since its user may need seconds to start listening. */
+export async function freePort(): Promise<number> {
+  const server = await listenOn(0);
+  const { port } = server.address() as net.AddressInfo;
+  try {
+    // The side that closes first is left in TIME_WAIT, and then only a program that names the port can have it.
+    await once(net.connect(port, "127.0.0.1").resume(), "close");
+  } finally {
+    await once(server.close(), "close");
+  }
+  return port;
 }
 
 export function isFreePort(port: number): Promise<boolean> {
-  return tryPort(port).then(
-    () => true,
+  return listenOn(port).then(
+    (server) => once(server.close(), "close").then(() => true),
     () => false,
   );
 }
