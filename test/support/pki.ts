@@ -1,16 +1,9 @@
 // Certificate authorities for tests. node-forge cannot issue for EC keys, which are the cheap ones to make.
-import {
-  constants,
-  createPublicKey,
-  generateKeyPairSync,
-  type KeyObject,
-  randomBytes,
-  sign,
-  X509Certificate,
-} from "node:crypto";
+import { constants, createPublicKey, generateKeyPairSync, randomBytes, sign, X509Certificate } from "node:crypto";
 import forge from "node-forge";
 import { parseDn } from "../../src/x509/dn.js";
 import { toPem } from "../../src/x509/pem.js";
+import { rsaKeyPair } from "./quick-crypto.js";
 
 export interface Issued {
   certificate: string;
@@ -87,10 +80,8 @@ function time(ms: number): Buffer {
 }
 
 function newKey(type: IssueOptions["keyType"] = "ec"): string {
-  const { privateKey }: { privateKey: KeyObject } =
-    type === "ec"
-      ? generateKeyPairSync("ec", { namedCurve: "P-256" })
-      : generateKeyPairSync("rsa", { modulusLength: type === "rsa" ? 2048 : 1024 });
+  if (type !== "ec") return rsaKeyPair(type === "rsa" ? 2048 : 1024).privateKey;
+  const { privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
   return privateKey.export({ type: "pkcs8", format: "pem" }).toString();
 }
 

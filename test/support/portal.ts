@@ -2,6 +2,7 @@
 import { inflateRawSync } from "node:zlib";
 import { DOMParser, type Element } from "@xmldom/xmldom";
 import { expect } from "chai";
+import { once } from "./cleanup.js";
 import type { TestServer } from "./server.js";
 import { bodyOf, response } from "./signed.js";
 import { BEARER, type Campus, DS, inMinutes, type TokenOptions } from "./tokens.js";
@@ -53,7 +54,7 @@ export function answerOf(campus: Campus, subject: string, site: string, id: stri
 export type Values = Record<string, string | string[] | File | File[] | undefined>;
 
 function pageOf(url: string, reply: Response, html: string) {
-  const parse = () => new DOMParser({ onError: () => {} }).parseFromString(html, "text/html");
+  const parse = once(() => new DOMParser({ onError: () => {} }).parseFromString(html, "text/html"));
   const all = (name: string) => [...parse().getElementsByTagName(name)];
   return {
     url,

@@ -1,9 +1,10 @@
 // Tokens as a campus would write them, signed by xml-crypto: nothing here shares code with our verifier.
-import { generateKeyPairSync, randomUUID } from "node:crypto";
+import { createPrivateKey, type KeyObject, randomUUID } from "node:crypto";
 import forge from "node-forge";
 import { SignedXml } from "xml-crypto";
 import { signCertificate } from "../../src/x509/signing-key.js";
 import { once } from "./cleanup.js";
+import { rsaKeyPair } from "./quick-crypto.js";
 
 export const SAML = "urn:oasis:names:tc:SAML:2.0:assertion";
 export const DS = "http://www.w3.org/2000/09/xmldsig#";
@@ -13,11 +14,7 @@ export const BEARER = "urn:oasis:names:tc:SAML:2.0:cm:bearer";
 export const inMinutes = (minutes: number) => new Date(Date.now() + minutes * 60_000).toISOString();
 
 export function makeKey(name: string, { bits = 2048, expired = false, ip = "" } = {}) {
-  const pair = generateKeyPairSync("rsa", {
-    modulusLength: bits,
-    publicKeyEncoding: { type: "spki", format: "pem" },
-    privateKeyEncoding: { type: "pkcs8", format: "pem" },
-  });
+  const pair = rsaKeyPair(bits);
   const certificate = forge.pki.createCertificate();
   certificate.publicKey = forge.pki.publicKeyFromPem(pair.publicKey);
   certificate.serialNumber = `01${randomUUID().slice(0, 8)}`;
@@ -55,6 +52,7 @@ export const restriction = (...audiences: string[]) =>
 export class Campus {
   readonly entityId: string;
   readonly scope: string;
+  private parsedKey: KeyObject | undefined;
 
   constructor(
     name: string,
@@ -81,7 +79,7 @@ export class Campus {
 
   sign(xml: string, { sha1 = false } = {}) {
     const signed = new SignedXml({
-      privateKey: this.keys.key,
+      privateKey: (this.parsedKey ??= createPrivateKey(this.keys.key)),
       publicCert: this.keys.certificate,
       canonicalizationAlgorithm: EXC,
       signatureAlgorithm: sha1 ? `${DS}rsa-sha1` : "http://www.w3.org/2001/04/xmldsig-more#rsa-sha256",
