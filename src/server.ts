@@ -80,7 +80,7 @@ const TABLES = [
   SUBSCRIPTIONS,
   ...PROVIDER_TABLES,
 ];
-const QUEUES: Queue<object>[] = [NOTIFICATIONS, MAIL_QUEUE, VIOLATION_QUEUE];
+export const QUEUES: Queue<object>[] = [NOTIFICATIONS, MAIL_QUEUE, VIOLATION_QUEUE];
 const DRAIN_MS = 10_000;
 
 export function createLogger({ logLevel }: Settings): Logger {

@@ -5,6 +5,11 @@ import { readText } from "../settings/files.js";
 
 let piped: string[] | undefined;
 
+/** For a process that runs one command after another. */
+export function forgetPipedLines(): void {
+  piped = undefined;
+}
+
 /** Asks at a terminal, without echo. Otherwise takes the next line of standard input. */
 export async function askPassword(prompt: string): Promise<string> {
   if (!process.stdin.isTTY) {

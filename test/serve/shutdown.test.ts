@@ -19,7 +19,8 @@ describe("a server that is stopped", () => {
       headers: { "content-type": "text/xml" },
     });
     request.on("error", () => {}).end(envelope(t.ada()));
-    const waiting = "SELECT FROM pg_locks WHERE relation = 'member'::regclass AND NOT granted";
+    const waiting = `SELECT FROM pg_locks JOIN pg_database ON oid = database
+      WHERE datname = current_database() AND relation = 'member'::regclass AND NOT granted`;
     while ((await server.sql(waiting)).length === 0) await sleep(20);
     request.destroy();
 

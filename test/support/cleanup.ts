@@ -3,6 +3,7 @@ import os from "node:os";
 import path from "node:path";
 
 const atEnd: (() => unknown)[] = [];
+const kept: (() => unknown)[] = [];
 const afterTest: (() => unknown)[] = [];
 
 async function unwind(steps: (() => unknown)[]) {
@@ -11,11 +12,12 @@ async function unwind(steps: (() => unknown)[]) {
 
 export const onExit = (step: () => unknown) => void atEnd.push(step);
 export const onTestEnd = (step: () => unknown) => void afterTest.push(step);
-export const cleanUp = () => unwind(atEnd);
+export const endFile = () => unwind(atEnd);
+export const cleanUp = () => endFile().then(() => unwind(kept));
 export const endTest = () => unwind(afterTest);
 
 export function tempFolder() {
-  const folder = fs.mkdtempSync(path.join(os.tmpdir(), "guildhall-test-"));
+  const folder = fs.mkdtempSync(path.join(process.env.GUILDHALL_TEST_FOLDER ?? os.tmpdir(), "guildhall-test-"));
   onExit(() => fs.rmSync(folder, { recursive: true, force: true }));
   return folder;
 }
@@ -34,3 +36,20 @@ export function once<T>(make: () => T) {
   let made: { value: T } | undefined;
   return () => (made ??= { value: make() }).value;
 }
+
+/**
+ * Like `once`, for what the files of one process share: `endFile` leaves it alone. A parallel run ends its processes
+ * without `cleanUp`, so this may hold only temporary folders and what ends with the process.
+ */
+export function shared<T>(make: () => Promise<T>) {
+  return once(async () => {
+    const earlier = atEnd.length;
+    return make().finally(() => kept.push(...atEnd.splice(earlier)));
+  });
+}
+
+export const sharedFolder = once(() => {
+  const folder = tempFolder();
+  kept.push(atEnd.pop()!);
+  return folder;
+});

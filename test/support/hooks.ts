@@ -1,3 +1,7 @@
-import { cleanUp, endTest } from "./cleanup.js";
+import { cleanUp, endFile, endTest } from "./cleanup.js";
+import { quickenCrypto } from "./quick-crypto.js";
 
-export const mochaHooks = { afterEach: endTest, afterAll: cleanUp };
+quickenCrypto();
+
+// In a parallel run, mocha calls afterAll after each file.
+export const mochaHooks = { afterEach: endTest, afterAll: process.env.MOCHA_WORKER_ID ? endFile : cleanUp };

@@ -1,4 +1,4 @@
-import { once } from "./cleanup.js";
+import { shared } from "./cleanup.js";
 import { makeMarket } from "./market.js";
 import { federate, Visitor } from "./portal.js";
 import { startServer } from "./server.js";
@@ -6,7 +6,7 @@ import { north, south, type TokenOptions, west } from "./tokens.js";
 import { makeVo } from "./vo.js";
 
 /** Its operator trusts all three campuses, which the other tests' server must not. */
-export const portalServer = once(async () => {
+export const portalServer = shared(async () => {
   const server = await startServer();
   for (const campus of [north(), south(), west()]) await federate(server, campus);
   return server;

@@ -2,11 +2,11 @@ import { GuildhallClient } from "../../src/client/index.js";
 import { readCard } from "../../src/store/data-folder.js";
 import { tempFolder } from "./cleanup.js";
 import { start } from "./command.js";
-import { newDatabase, query, type TestServer } from "./server.js";
+import { migratedDatabase, query, type TestServer } from "./server.js";
 
 /** The built command as a server, on a database of its own, until the test ends. */
 export async function serverProcess(...flags: string[]) {
-  const [dataFolder, databaseUrl] = [tempFolder(), await newDatabase()];
+  const [dataFolder, databaseUrl] = [tempFolder(), await migratedDatabase()];
   const command = start(["serve", "--data", dataFolder, "--port", "0", "--database-url", databaseUrl, ...flags]);
   await command.prints("Guildhall is at");
   const { address, token } = (await readCard(dataFolder))!;
