@@ -66,13 +66,13 @@ describe("two installations", () => {
   });
 
   it("rely on an answer for the stated time, and then refuse if the home is away", async () => {
-    const [away, patient] = [await startServer(), await makeVo(await startServer({ homeCache: "2" }))];
+    const [away, patient] = [await startServer(), await makeVo(await startServer({ homeCache: "4" }))];
     await trustHome(patient, away);
     const message = envelope((await visitor(patient, away)).visiting, SEARCH);
     await patient.permits(message);
     await away.stop();
     await patient.permits(message);
-    await sleep(2000);
+    await sleep(4000);
     await patient.refuses("home-unreachable", message);
   });
 
