@@ -6,8 +6,8 @@ import type { Input, OperationName, Result } from "../contracts/index.js";
 import type { Report } from "../contracts/operation.js";
 import { SetupError } from "../errors.js";
 import { readText } from "../settings/files.js";
-import { readCard } from "../store/data-folder.js";
 import { inFile, readKeyFiles } from "./input-files.js";
+import { awaitCard } from "./local-server.js";
 import { findLogin } from "./logins.js";
 import { type Columns, type OutputOptions, show, showReport, table } from "./output.js";
 
@@ -29,7 +29,7 @@ async function targetOf(options: ConnectionOptions): Promise<ClientOptions> {
   const server = (flagged ? options.server : GUILDHALL_SERVER || undefined)?.replace(/\/+$/, "");
   const data = flagged ? options.data : GUILDHALL_DATA;
   if (data && !server) {
-    const card = await readCard(data);
+    const card = await awaitCard(data);
     if (!card)
       throw new ConnectionError(`No server is running on ${data}. Start one with: guildhall serve --data ${data}`);
     return { server: card.address, token: card.token, pinnedCertificate: card.certificate };

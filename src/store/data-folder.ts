@@ -92,8 +92,12 @@ export class DataFolder {
   }
 }
 
+export async function isHeld(folder: string): Promise<boolean> {
+  return fs.existsSync(folder) && (await locksIn(folder)).live.length > 0;
+}
+
 /** The card of the server that runs on `folder`. A dead server's port may be anyone's by now, so its card is not used. */
 export async function readCard(folder: string): Promise<ServerCard | undefined> {
   const text = readIfPresent(path.join(folder, CARD));
-  return text && (await locksIn(folder)).live.length > 0 ? (JSON.parse(text) as ServerCard) : undefined;
+  return text && (await isHeld(folder)) ? (JSON.parse(text) as ServerCard) : undefined;
 }
