@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Service, ServiceSpec } from "../contracts/types.js";
-import { atField, GuildhallError } from "../errors.js";
+import { atField, GuildhallError, quote } from "../errors.js";
 import { attachmentsAt } from "../policy/attachments.js";
 import { readWsdlPolicies } from "../policy/wsdl-policies.js";
 import {
@@ -14,7 +14,7 @@ import {
 } from "../registry/services.js";
 import { statusOf } from "../registry/standing.js";
 import { attributeName } from "../saml/attributes.js";
-import { readWsdlOperations } from "../soap/provider-wsdl.js";
+import { readWsdlAddresses, readWsdlOperations } from "../soap/provider-wsdl.js";
 import { mapPage } from "../store/table.js";
 import { normalCertificates } from "./certificates.js";
 import { settingsIn, sorted, withoutBlanks } from "./change-log.js";
@@ -126,13 +126,22 @@ function othersSuspensions(caller: Caller, { suspendedBy, provider }: ServiceRow
   return suspendedBy.filter((side) => !actsFor(caller, side === "vo" ? null : provider));
 }
 
+/** A WSDL speaks only for the server that it was read from, or its author could lead calls into our own network. */
+function endpointInWsdl({ wsdl }: ServiceSpec): string {
+  const [first] = wsdl ?? [];
+  const [address, other] = readWsdlAddresses(wsdl ?? []);
+  const origin = first && URL.parse(first.location)?.origin;
+  if (address && !other && origin && URL.parse(address)?.origin === origin) return address;
+  const hint = address ? ` Its WSDL names ${quote(address)}${other ? ", among others" : ""}.` : "";
+  throw new GuildhallError("request-invalid", `A new service needs an endpoint.${hint}`, { field: "endpoint" });
+}
+
 /** Returns the service as it was. Once its policies are in place too, give that to `checkPoliciesFit`. */
 export async function putService(context: ChangeContext, spec: ServiceSpec): Promise<ServiceRow | undefined> {
   const { db, vo, log, caller, box, decision } = context;
   const before = await findService(db, vo.id, spec.name);
   if (before) requireOversees(caller, before.provider);
-  const endpoint = spec.endpoint ?? before?.endpoint;
-  if (!endpoint) throw new GuildhallError("request-invalid", "A new service needs an endpoint.", { field: "endpoint" });
+  const endpoint = spec.endpoint ?? before?.endpoint ?? endpointInWsdl(spec);
   const [ownProvider, another] = before || isManager(caller) ? [] : (caller.member?.providers ?? []);
   const settings = log.merge(spec.name, DEFAULTS, before, {
     ...spec,

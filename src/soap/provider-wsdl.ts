@@ -172,6 +172,21 @@ function boundOperations(definitions: Definitions, binding: XmlElement): WsdlOpe
   });
 }
 
+/** The distinct addresses of the SOAP ports. */
+export function readWsdlAddresses(documents: readonly WsdlDocument[]): string[] {
+  const ports = documents
+    .flatMap(({ content }, index) =>
+      childrenNamed(
+        atField(`wsdl[${index}]`, () => parseXml(content)),
+        WSDL,
+        "service",
+      ),
+    )
+    .flatMap((service) => childrenNamed(service, WSDL, "port"));
+  const addresses = ports.flatMap((port) => soapChild(port, "address") ?? []);
+  return [...new Set(addresses.flatMap((address) => attribute(address, "location") ?? []))];
+}
+
 /** Reads a WSDL 1.1, given first, and the documents that it imports. */
 export function readWsdlOperations(documents: readonly WsdlDocument[]): WsdlOperation[] {
   if (documents.length > MAX_WSDL_DOCUMENTS)
