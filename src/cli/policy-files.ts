@@ -1,10 +1,12 @@
 import path from "node:path";
 import { SetupError } from "../errors.js";
+import { VO_POLICY } from "../policy/assertions/assertion.js";
 import { checkPolicy } from "../policy/compile.js";
 import { isPolicy, isReference } from "../policy/framework/expression.js";
 import { inlineReferences, type PolicyDocument, policyDocument } from "../policy/framework/references.js";
 import { mergedPolicy, policySubjects } from "../policy/framework/wsdl-attachment.js";
 import { attribute, subtree } from "../xml/tree.js";
+import { xml } from "../xml/write.js";
 import { inFile, readXmlFile } from "./input-files.js";
 
 const MAX_FILES = 100;
@@ -40,6 +42,16 @@ export function readPolicyFile(file: string, includes: readonly string[] = []): 
     if (root === own.root || isPolicy(root)) inFile(name, () => checkPolicy(source));
   if (!subtree(own.root).some(isReference)) return own.source;
   return inFile(file, () => inlineReferences(own, [own, ...others], (uri) => /^[a-z][\w+.-]+:/i.test(uri)));
+}
+
+export function policyForRoles(roles: readonly string[]): string {
+  return [
+    `<wsp:Policy xmlns:wsp="http://www.w3.org/ns/ws-policy" xmlns:vo="${VO_POLICY}">`,
+    "  <wsp:ExactlyOne>",
+    ...roles.map((name) => xml`    <vo:Role name="${name}"/>`.text),
+    "  </wsp:ExactlyOne>",
+    "</wsp:Policy>",
+  ].join("\n");
 }
 
 /** A policy that is only intersected with others. It decides no call, so it may hold any assertions. */

@@ -2,6 +2,7 @@ import fs from "node:fs";
 import { expect } from "chai";
 import { tempFolder } from "../support/cleanup.js";
 import { eventually, guildhall, start } from "../support/command.js";
+import { envelope, SORT } from "../support/http.js";
 import { newDatabase } from "../support/server.js";
 import { makeVo } from "../support/vo.js";
 
@@ -26,5 +27,16 @@ describe("a newcomer's first commands", () => {
     expect((await register(t.provider.url)).stdout).to.include(`endpoint: "${t.provider.url}"`);
     await register(`${t.provider.url}/moved`);
     expect(await t.operator.invoke("GetService", { vo: t.vo, name: "books" })).to.include({ endpoint: t.provider.url });
+  });
+
+  it("open a service to roles with no XML", async () => {
+    const t = await makeVo();
+    const attach = (...more: string[]) =>
+      guildhall(["policy", "attach", "search/Sort", "--force", ...more, "--vo", t.vo, "--data", t.server.dataFolder]);
+    const mistakes = await Promise.all([attach(), attach("--role="), attach("p.xml", "--role=external")]);
+    for (const { stderr } of mistakes) expect(stderr).to.include("Give either");
+    await t.refuses("policy-denied", envelope(t.bo(), SORT));
+    expect(await attach("--role", "researcher,external")).to.include({ status: 0 });
+    await t.permits(envelope(t.bo(), SORT));
   });
 });

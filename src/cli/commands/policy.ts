@@ -2,10 +2,10 @@ import type { Command } from "commander";
 import { createTwoFilesPatch } from "diff";
 import type { PolicyVersion } from "../../contracts/types.js";
 import { GuildhallError, SetupError } from "../../errors.js";
-import { count, countOrZero, files } from "../arguments.js";
+import { count, countOrZero, files, names } from "../arguments.js";
 import { allItems, change, invoke, type InVo, list, type MaybeInVo, remote, remoteInVo } from "../connection.js";
 import { note, show } from "../output.js";
-import { readPolicyFile } from "../policy-files.js";
+import { policyForRoles, readPolicyFile } from "../policy-files.js";
 import { addAlgebraCommands } from "./policy-algebra.js";
 import { addQuestionCommands } from "./policy-questions.js";
 
@@ -21,6 +21,12 @@ function withAdvice(error: unknown): never {
   throw isConflict
     ? new GuildhallError(error.code, `${error.message} Use --based-on VERSION, or --force.`, error.details)
     : error;
+}
+
+function policyOf(file: string | undefined, roles: string[] | undefined, includes: string[] | undefined): string {
+  if (file !== undefined && !roles) return readPolicyFile(file, includes);
+  if (file === undefined && roles?.length) return policyForRoles(roles);
+  throw new SetupError("Give either a policy's file, or the roles that may call with --role.");
 }
 
 async function diff(at: string, from: number | undefined, to: number | undefined, options: Named): Promise<void> {
@@ -71,20 +77,21 @@ export function addPolicyCommands(program: Command): void {
     },
   );
   editing(
-    "attach <node> <file>",
+    "attach <node> [file]",
     "attach a policy, or replace the one with the same name",
     "attach search/Sort sort.xml --based-on 3",
   )
+    .option("--role <roles>", "in place of a file: a policy that admits the holders of any of these roles", names)
     .option("--force", "replace it whatever its version")
     .option("--comment <text>", "why, for the history")
     .option("--include <file>", "a file with policies that its references name", files)
-    .action((at: string, file: string, options: Named<Edit>) => {
+    .action((at: string, file: string | undefined, options: Named<Edit & { role?: string[] }>) => {
       const { vo, name, basedOn, force, comment, include } = options;
       return change(options, "AttachPolicy", {
         vo,
         at,
         name,
-        document: readPolicyFile(file, include),
+        document: policyOf(file, options.role, include),
         basedOn,
         force,
         comment,
