@@ -1,4 +1,5 @@
 // How a member's id relates to the issuers that the VO or the operator trusts.
+import { identityHolder } from "../a4c/accounts.js";
 import { allIssuers } from "../a4c/issuers.js";
 import { allSources, entitiesNamed, entitiesWithScope } from "../a4c/metadata-store.js";
 import { mayAssert } from "../a4c/token-rules.js";
@@ -89,6 +90,8 @@ export async function guessIssuer(context: ReadContext, id: string): Promise<str
   const entities = scope ? await entitiesWithScope(db, [vo.id, INSTALLATION], scope) : [];
   const [issuer, other] = new Set([...listed, ...entities].map(({ entityId }) => entityId));
   if (issuer && !other) return issuer;
+  // No one but the operator may learn which accounts exist.
+  if (!issuer && context.caller.operator && (await identityHolder(db, [id]))) return LOCAL_ISSUER;
   throw new GuildhallError(
     "request-invalid",
     `${issuer ? "Several trusted issuers fit" : "No trusted issuer fits"} ${quote(id)}. ` +

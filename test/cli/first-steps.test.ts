@@ -1,10 +1,10 @@
 import fs from "node:fs";
 import { expect } from "chai";
-import { tempFolder } from "../support/cleanup.js";
+import { filesIn, tempFolder } from "../support/cleanup.js";
 import { eventually, guildhall, start } from "../support/command.js";
 import { envelope, SORT } from "../support/http.js";
-import { newDatabase } from "../support/server.js";
-import { makeVo } from "../support/vo.js";
+import { newDatabase, PASSWORD, unique } from "../support/server.js";
+import { makeVo, MAX } from "../support/vo.js";
 
 const BOOKS_WSDL = fs.readFileSync("examples/books/books.wsdl", "utf8");
 
@@ -38,5 +38,15 @@ describe("a newcomer's first commands", () => {
     await t.refuses("policy-denied", envelope(t.bo(), SORT));
     expect(await attach("--role", "researcher,external")).to.include({ status: 0 });
     await t.permits(envelope(t.bo(), SORT));
+  });
+
+  it("add a local account as a member without naming its issuer, for the operator only", async () => {
+    const t = await makeVo();
+    const id = unique("kim");
+    await t.operator.invoke("CreateAccount", { username: id, password: PASSWORD });
+    const add = (...flags: string[]) => guildhall(["members", "add", id, "--vo", t.vo, ...flags]);
+    const token = filesIn({ "max.xml": t.token(MAX) })("max.xml");
+    expect((await add("--server", t.server.url, "--token", token)).stderr).to.include("No trusted issuer fits");
+    expect((await add("--data", t.server.dataFolder)).stdout).to.include('issuer: "local"');
   });
 });
