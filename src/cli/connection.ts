@@ -110,7 +110,7 @@ export function withConnection(command: Command): Command {
     .addOption(
       new Option("--server <url>", "the server; by default GUILDHALL_SERVER, or the latest login").conflicts("data"),
     )
-    .option("--data <dir>", "act as the operator of the server that runs on this data folder")
+    .option("--data <dir>", "act as the operator of the server that runs on this data folder (env: GUILDHALL_DATA)")
     .option("--token <file>", "use this SAML token in place of the login")
     .option("--client-cert <file>", "sign requests with this certificate, in PEM or PKCS#12")
     .option("--client-key <file>", "its key, if that is in another file")
@@ -128,8 +128,12 @@ export function remote(parent: Command, usage: string, description: string, ...e
 export type InVo<Options = unknown> = ConnectionOptions & { readonly vo: string } & Options;
 export type MaybeInVo<Options = unknown> = ConnectionOptions & { readonly vo?: string } & Options;
 
+export function voOption(description: string): Option {
+  return new Option("--vo <vo>", description).env("GUILDHALL_VO");
+}
+
 export function inVo(command: Command): Command {
-  return command.addOption(new Option("--vo <vo>", "the VO").env("GUILDHALL_VO").makeOptionMandatory());
+  return command.addOption(voOption("the VO").makeOptionMandatory());
 }
 
 export function remoteInVo(...args: Parameters<typeof remote>): Command {

@@ -49,4 +49,14 @@ describe("a newcomer's first commands", () => {
     expect((await add("--server", t.server.url, "--token", token)).stderr).to.include("No trusted issuer fits");
     expect((await add("--data", t.server.dataFolder)).stdout).to.include('issuer: "local"');
   });
+
+  it("stay in the VO that GUILDHALL_VO names, where they could also act on the installation", async () => {
+    const { vo, operator, server } = await makeVo();
+    const run = (line: string) =>
+      guildhall(line.split(" "), { env: { GUILDHALL_VO: vo, GUILDHALL_DATA: server.dataFolder } });
+    const [attached, issuers] = await Promise.all([run("policy attach / --role external"), run("issuers list")]);
+    expect(attached.status, attached.stderr).to.equal(0);
+    expect((await operator.invoke("ListPolicies", { vo, at: "/" })).items).to.have.length(1);
+    expect(issuers.stdout).to.include("north.example");
+  });
 });

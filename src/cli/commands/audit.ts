@@ -3,7 +3,7 @@ import type { Input } from "../../contracts/index.js";
 import { MAX_PAGE_SIZE, type Page } from "../../contracts/operation.js";
 import type { AuditRecord } from "../../contracts/types.js";
 import { count, time } from "../arguments.js";
-import { type ConnectionOptions, invoke, remote, withClient } from "../connection.js";
+import { type ConnectionOptions, invoke, remote, withClient, voOption } from "../connection.js";
 import { EXIT } from "../exit.js";
 import { note, show, table } from "../output.js";
 
@@ -65,7 +65,7 @@ export function addAuditCommands(program: Command): void {
   const audit = program.command("audit").description("read, verify and prune the audit trail");
   const command = (usage: string, description: string, example: string, without: string): Command =>
     remote(audit, usage, description, example)
-      .option("--vo <vo>", `the VO; without one, ${without}`)
+      .addOption(voOption(`the VO; without one, ${without}`))
       .option("--deleted-vo <id>", "the id of a VO that was deleted");
 
   command(

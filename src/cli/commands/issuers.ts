@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { IssuerSpec } from "../../contracts/types.js";
 import { count, files, names, orClear, repeated, valuesByName } from "../arguments.js";
-import { change, list, type MaybeInVo, remote } from "../connection.js";
+import { change, list, type MaybeInVo, remote, voOption } from "../connection.js";
 import { readCertificateFile, readCrlFile, readMetadataLocation } from "../input-files.js";
 import { addTrustInspect } from "./trust-inspect.js";
 
@@ -73,7 +73,7 @@ function commandsIn(group: Command): (usage: string, description: string, ...exa
       usage,
       description,
       ...examples.map((example) => `${group.name()} ${example} --vo greatplains`),
-    ).option("--vo <vo>", "the VO; without one, the operator's trust, which counts in every VO");
+    ).addOption(voOption("the VO; without one, the operator's trust, which counts in every VO"));
 }
 
 export function addIssuerCommands(program: Command): void {

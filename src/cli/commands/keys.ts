@@ -1,14 +1,13 @@
 import { Argument, type Command } from "commander";
 import type { KeyPurpose } from "../../contracts/types.js";
 import { count } from "../arguments.js";
-import { change, list, type MaybeInVo, remote } from "../connection.js";
+import { change, list, type MaybeInVo, remote, voOption } from "../connection.js";
 
 export function addKeyCommands(program: Command): void {
   const keys = program.command("keys").description("rotate our own keys");
   const command = (usage: string, description: string, example: string): Command =>
-    remote(keys, usage, description, `keys ${example} --vo greatplains`).option(
-      "--vo <vo>",
-      "the VO; without one, the installation",
+    remote(keys, usage, description, `keys ${example} --vo greatplains`).addOption(
+      voOption("the VO; without one, the installation"),
     );
 
   command("list", "list the keys", "list").action((options: MaybeInVo) =>

@@ -5,7 +5,7 @@ import { DEFAULT_WARNING_DAYS } from "../../contracts/upkeep.js";
 import { flagOf, SETTING_NAMES, type SettingName, SETTINGS } from "../../settings/definitions.js";
 import { loadSettings } from "../../settings/load.js";
 import { countOrZero } from "../arguments.js";
-import { allItems, type MaybeInVo, remote, withExamples } from "../connection.js";
+import { allItems, type MaybeInVo, remote, voOption, withExamples } from "../connection.js";
 import { EXIT } from "../exit.js";
 import { note, type OutputOptions, show, table } from "../output.js";
 
@@ -104,7 +104,7 @@ export function addMaintenanceCommands(program: Command): void {
     .action(doctor);
 
   remote(program, "expiring", "list the certificates, CRLs and metadata that end soon", "expiring --days 60")
-    .option("--vo <vo>", "only this VO's")
+    .addOption(voOption("only this VO's"))
     .addOption(daysOption())
     .action(async (options: MaybeInVo<{ days: number }>) => {
       const items = await allItems(options, "ListExpiringCertificates", { vo: options.vo, days: options.days });

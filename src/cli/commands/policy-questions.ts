@@ -4,7 +4,7 @@ import { MAX_PAGE_SIZE } from "../../contracts/operation.js";
 import type { Access } from "../../contracts/types.js";
 import { parseXml } from "../../xml/parse.js";
 import { files, repeated, time, valuesByName } from "../arguments.js";
-import { invoke, type InVo, list, type MaybeInVo, remote, remoteInVo, withClient } from "../connection.js";
+import { invoke, type InVo, list, type MaybeInVo, remote, remoteInVo, withClient, voOption } from "../connection.js";
 import { EXIT } from "../exit.js";
 import { readCallBody } from "../input-files.js";
 import { type Columns, note, properties, show, table } from "../output.js";
@@ -93,7 +93,7 @@ export function addExplainCommand(program: Command): void {
     "say why a decision went as it did",
     "explain 24a6a03e-5add-42c3-9121-741dc89cc68a --vo greatplains",
   )
-    .option("--vo <vo>", "the VO; the operator needs none")
+    .addOption(voOption("the VO; the operator needs none"))
     .action(async (id: string, options: MaybeInVo) =>
       show(options, await invoke(options, "ExplainDecision", { vo: options.vo, id }), describeDecision),
     );

@@ -3,7 +3,17 @@ import { createTwoFilesPatch } from "diff";
 import type { PolicyVersion } from "../../contracts/types.js";
 import { GuildhallError, SetupError } from "../../errors.js";
 import { count, countOrZero, files, names } from "../arguments.js";
-import { allItems, change, invoke, type InVo, list, type MaybeInVo, remote, remoteInVo } from "../connection.js";
+import {
+  allItems,
+  change,
+  invoke,
+  type InVo,
+  list,
+  type MaybeInVo,
+  remote,
+  remoteInVo,
+  voOption,
+} from "../connection.js";
 import { note, show } from "../output.js";
 import { policyForRoles, readPolicyFile } from "../policy-files.js";
 import { addAlgebraCommands } from "./policy-algebra.js";
@@ -55,9 +65,8 @@ export function addPolicyCommands(program: Command): void {
     .description("attach, question and compare policies")
     .addHelpText("after", NODES);
   const command = (usage: string, description: string, example: string): Command =>
-    remote(policy, usage, description, `policy ${example} --vo greatplains`).option(
-      "--vo <vo>",
-      "the VO; without one, the installation",
+    remote(policy, usage, description, `policy ${example} --vo greatplains`).addOption(
+      voOption("the VO; without one, the installation"),
     );
   const named = (...args: Parameters<typeof command>): Command =>
     command(...args).option("--name <name>", "tells apart several policies at one node");

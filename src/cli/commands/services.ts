@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import type { Credentials } from "../../contracts/types.js";
 import { readText } from "../../settings/files.js";
 import { count, names, orClear, repeated, time } from "../arguments.js";
-import { change, invoke, type InVo, list, type MaybeInVo, remote, remoteInVo } from "../connection.js";
+import { change, invoke, type InVo, list, type MaybeInVo, remote, remoteInVo, voOption } from "../connection.js";
 import { readCertificateFile, readClientCertificate, readWsdl } from "../input-files.js";
 import { print, properties, show } from "../output.js";
 import { askPassword } from "../password.js";
@@ -143,9 +143,8 @@ export function addServiceCommands(program: Command): void {
 export function addEndpointCommands(program: Command): void {
   const endpoints = program.command("endpoints").description("the operator's allow-list of endpoints");
   const command = (usage: string, description: string, example: string): Command =>
-    remote(endpoints, usage, description, `endpoints ${example}`).option(
-      "--vo <vo>",
-      "the VO; without one, for the operator's own metadata",
+    remote(endpoints, usage, description, `endpoints ${example}`).addOption(
+      voOption("the VO; without one, for the operator's own metadata"),
     );
   const entry = (verb: string, description: string): Command =>
     command(

@@ -7,7 +7,7 @@ import { contentOf, isEncrypted } from "../../saml/response.js";
 import { readText } from "../../settings/files.js";
 import { verificationKeys } from "../../x509/certificate.js";
 import { files, time } from "../arguments.js";
-import { type MaybeInVo, remote, withClient, withExamples } from "../connection.js";
+import { type MaybeInVo, remote, withClient, withExamples, voOption } from "../connection.js";
 import { EXIT } from "../exit.js";
 import { inFile, readCertificateFile } from "../input-files.js";
 import { note, print, properties, show } from "../output.js";
@@ -73,13 +73,13 @@ function inspect(file: string, options: InspectOptions): void {
 export function addTokenCommands(program: Command): void {
   const token = program.command("token").description("get a token, or find out why one fails");
   remote(token, "get", "print a token for another program's calls", "token get --vo greatplains > token.xml")
-    .option("--vo <vo>", "for calls in this VO")
+    .addOption(voOption("for calls in this VO"))
     .option("--audience <url>", "for this audience, such as a VO of another installation")
     .action(async (options: MaybeInVo<{ audience?: string }>) => {
       const { vo, audience } = options;
       const text = await withClient(options, (client) => {
-        if (vo) return client.tokenFor(vo);
         if (audience) return client.tokenForAudience(audience);
+        if (vo) return client.tokenFor(vo);
         throw new SetupError("Say what the token is for, with --vo or --audience.");
       });
       if (!text) throw new GuildhallError("token-missing", "You are not logged in.");
