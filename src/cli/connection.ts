@@ -23,7 +23,7 @@ export interface ConnectionOptions extends OutputOptions {
 
 export type ChangeName = { [N in OperationName]: Result<N> extends Report ? N : never }[OperationName];
 
-async function targetOf(options: ConnectionOptions): Promise<ClientOptions> {
+export async function targetOf(options: ConnectionOptions): Promise<ClientOptions> {
   const flagged = options.server !== undefined || options.data !== undefined;
   const { GUILDHALL_SERVER, GUILDHALL_DATA } = process.env;
   const server = (flagged ? options.server : GUILDHALL_SERVER || undefined)?.replace(/\/+$/, "");

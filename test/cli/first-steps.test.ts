@@ -59,4 +59,14 @@ describe("a newcomer's first commands", () => {
     expect((await operator.invoke("ListPolicies", { vo, at: "/" })).items).to.have.length(1);
     expect(issuers.stdout).to.include("north.example");
   });
+
+  it("send an invitation's code to no other server, unless told to", async () => {
+    const t = await makeVo();
+    const link = `https://elsewhere.test/vo/${t.vo}/join#c0de`;
+    const { status, stderr } = await guildhall(["invitations", "accept", link], {
+      env: { GUILDHALL_SERVER: t.provider.url },
+    });
+    expect(stderr).to.include("add --server https://elsewhere.test ");
+    expect([status, t.provider.calls.length]).to.deep.equal([2, 0]);
+  });
 });

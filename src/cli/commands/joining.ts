@@ -3,7 +3,16 @@ import { type Command, Option } from "commander";
 import type { Application, Invitation } from "../../contracts/joining.js";
 import { SetupError } from "../../errors.js";
 import { count, names, time } from "../arguments.js";
-import { change, type ConnectionOptions, invoke, type InVo, list, remote, remoteInVo } from "../connection.js";
+import {
+  change,
+  type ConnectionOptions,
+  invoke,
+  type InVo,
+  list,
+  remote,
+  remoteInVo,
+  targetOf,
+} from "../connection.js";
 import { note, show } from "../output.js";
 
 type Offer = { role?: string[]; group?: string[]; entitlement?: string[]; manager?: boolean };
@@ -29,6 +38,17 @@ function readLink(link: string): { vo: string; code: string } {
   const [, vo, code] = /\/vo\/([^/]+)\/join#(\w+)$/.exec(link.trim()) ?? [];
   if (!vo || !code) throw new SetupError("Give the invitation's whole link, in quotes. It ends in /join# and a code.");
   return { vo, code };
+}
+
+/** The latest login may well be the one at home, which has no business with the invitation's code. */
+async function checkServer(link: string, options: ConnectionOptions): Promise<void> {
+  if (options.server !== undefined) return;
+  const { server } = await targetOf(options);
+  if (link.startsWith(`${server}/vo/`)) return;
+  const inviter = link.replace(/\/vo\/[^/]+\/join#\w+$/, "");
+  throw new SetupError(
+    `The invitation is from ${inviter}, and not from ${server}. If you trust it, add --server ${inviter} and a --token for it.`,
+  );
 }
 
 export function addInvitationCommands(program: Command): void {
@@ -76,13 +96,19 @@ export function addInvitationCommands(program: Command): void {
     group,
     "accept <link>",
     "join a VO",
-    "invitations accept 'https://vo.example.org/vo/greatplains/join#CODE' --token me.xml",
+    "invitations accept 'https://vo.example.org/vo/greatplains/join#CODE' --token me.xml --server https://vo.example.org",
   )
     .option("--name <name>", "your name")
     .option("--usage-policy <version>", "accept this version of the usage policy", count)
-    .action((link: string, options: ConnectionOptions & { name?: string; usagePolicy?: number }) =>
-      change(options, "AcceptInvitation", { ...readLink(link), name: options.name, usagePolicy: options.usagePolicy }),
-    );
+    .action(async (link: string, options: ConnectionOptions & { name?: string; usagePolicy?: number }) => {
+      const invitation = readLink(link);
+      await checkServer(link.trim(), options);
+      await change(options, "AcceptInvitation", {
+        ...invitation,
+        name: options.name,
+        usagePolicy: options.usagePolicy,
+      });
+    });
 }
 
 export function addApplicationCommands(program: Command): void {
