@@ -8,11 +8,14 @@ import {
   saveSource,
   type SourceRow,
 } from "../a4c/metadata-store.js";
+import { Site } from "../contracts/site.js";
 import type { MetadataSource, MetadataSpec } from "../contracts/types.js";
 import { GuildhallError } from "../errors.js";
+import { entriesFor, hostOf, isPrivate } from "../net/endpoint-rule.js";
 import type { Metadata } from "../saml/read-metadata.js";
 import type { Transaction } from "../store/database.js";
 import { mapPage } from "../store/table.js";
+import { allowListOf } from "./allow-list.js";
 import { normalCertificates } from "./certificates.js";
 import { type ChangeLog, settingsIn, withoutBlanks } from "./change-log.js";
 import type { ChangeContext, Handlers, ReadContext } from "./context.js";
@@ -123,6 +126,23 @@ export async function storeCopy(
   return changed + removed > 0 ? `${changed} added or changed, ${removed} removed` : undefined;
 }
 
+/** Otherwise the first sign is a visitor's refusal, which blames their home. Host names are judged only on connecting. */
+async function warnOfBarredPeers(
+  { db, vo, log }: ChangeContext,
+  source: Planned,
+  { entities }: Metadata,
+): Promise<void> {
+  const allowList = await allowListOf(db, vo.id);
+  const barred = entities.find(({ entityId }) => {
+    const url = URL.canParse(entityId) && new URL(new Site(entityId).endpoint("a4c"));
+    return (
+      url && entriesFor(allowList, null, url.href).length === 0 && (!source.setByOperator || isPrivate(hostOf(url)))
+    );
+  });
+  if (barred)
+    log.warnings.push(`The peer cannot be asked until the operator runs: guildhall endpoints allow ${barred.entityId}`);
+}
+
 export async function putMetadata(context: ChangeContext, spec: MetadataSpec): Promise<void> {
   const { log, transaction, fetched } = context;
   const { before, after } = await plan(context, log, spec);
@@ -134,6 +154,7 @@ export async function putMetadata(context: ChangeContext, spec: MetadataSpec): P
   if (copy) {
     const detail = await storeCopy(transaction, after, copy.metadata);
     if (detail) log.changes.push({ action: "changed", kind: "issuers of", name: spec.name, detail });
+    if (after.peer) await warnOfBarredPeers(context, after, copy.metadata);
   } else if (before && differs) {
     if (after.scopes.length > 0 && before.entities > 1)
       throw invalid("scopes", "Scopes can be given only for metadata with one identity provider.");

@@ -67,6 +67,11 @@ export function isLoopback(host: string): boolean {
   return host === "localhost" || inNetworks(host, LOOPBACK);
 }
 
+/** As far as shows without a look-up. */
+export function isPrivate(host: string): boolean {
+  return host === "localhost" || (isAddress(host) && ipaddr.process(host).range() !== "unicast");
+}
+
 /** Whether what is sent there stays between the two ends. */
 export function isProtectedUrl(url: URL): boolean {
   return url.protocol === "https:" || isLoopback(hostOf(url));

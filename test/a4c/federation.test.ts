@@ -46,6 +46,15 @@ describe("two installations", () => {
     await t.refuses("token-cancelled", envelope(visiting));
   });
 
+  it("warn of a peer that the allow-list keeps them from asking", async () => {
+    const { vo, operator } = await makeVo(t.server);
+    const trust = (name: string) =>
+      operator.invoke("TrustMetadata", { vo, name, url: `${home.url}/saml/metadata`, peer: true });
+    expect((await trust("first")).warnings.join()).to.include(`endpoints allow ${home.url}`);
+    await operator.invoke("AllowEndpoint", { vo, url: home.url });
+    expect((await trust("second")).warnings).to.deep.equal([]);
+  });
+
   it("have the home A4C confirm a claimed identity", async () => {
     const [one, other] = [await visitor(), await visitor()];
     const as = (id: string) => envelope(one.visiting, SORT, { headers: claim(id) });
