@@ -46,7 +46,12 @@ export function addDocumentRoutes(app: FastifyInstance, installation: Installati
     const index = wsdlIndex(request);
     if (index === undefined) return postOnly(reply);
     const wsdl = await serviceWsdl(installation, request.params.vo, request.params.service, index);
-    return sendDocument(reply, XML, wsdl, "No such WSDL is registered for this service.");
+    return sendDocument(
+      reply,
+      XML,
+      wsdl,
+      "No such WSDL is registered for this service. Its provider adds one with: guildhall services register --wsdl",
+    );
   });
 
   const schema = writeAssertionSchema();

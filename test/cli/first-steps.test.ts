@@ -69,4 +69,9 @@ describe("a newcomer's first commands", () => {
     expect(stderr).to.include("add --server https://elsewhere.test ");
     expect([status, t.provider.calls.length]).to.deep.equal([2, 0]);
   });
+
+  it("learn how a service gets the WSDL that their toolkit asks for", async () => {
+    const reply = await fetch(`${(await makeVo()).audience}/services/search?wsdl`);
+    expect(await reply.text()).to.include("services register --wsdl");
+  });
 });
