@@ -1,4 +1,4 @@
-# A first VO, for two local accounts. Apply it with: guildhall apply examples/greatplains/vo.yaml --data ./data
+# The VO of the guides, in front of examples/books. Apply it with: guildhall apply examples/greatplains/vo.yaml --data data
 vo: greatplains
 roles:
   - name: external
@@ -10,6 +10,7 @@ members:
 services:
   - name: search
     endpoint: http://127.0.0.1:9001/search
+    wsdl: ../books/books.wsdl
 policies:
   - { at: search, file: search.xml }
   - { at: search/Sort, file: sort.xml }

@@ -32,8 +32,8 @@ export function start(args: string[], { input = "", env = {}, cwd = process.cwd(
 /** Runs the built command. */
 export const guildhall = (...args: Parameters<typeof start>) => start(...args).ended;
 
-export async function eventually(condition: () => unknown) {
-  for (let waited = 0; waited < 40_000; waited += 50) {
+export async function eventually(condition: () => unknown, patienceMs = 40_000) {
+  for (let waited = 0; waited < patienceMs; waited += 50) {
     if (
       await Promise.resolve()
         .then(condition)
