@@ -8,16 +8,8 @@ import { wsdlOf } from "../src/contracts/wsdl.js";
 import { type FaultKind, FAULTS } from "../src/errors.js";
 import { writeAssertionSchema } from "../src/policy/schema.js";
 import { flagOf, SETTING_NAMES, SETTINGS, variableOf } from "../src/settings/definitions.js";
-
-const code = (text: string): string => `\`${text}\``;
-
-function table(head: string[], rows: string[][]): string {
-  return [head, head.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |`).join("\n");
-}
-
-function page(title: string, ...sections: string[]): string {
-  return `<!-- Written by npm run generate. -->\n\n# ${title}\n\n${sections.join("\n\n")}\n`;
-}
+import { commandsPage } from "./reference/commands.js";
+import { code, page, table } from "./reference/markdown.js";
 
 function operationsPage(): string {
   const sections = CONTRACTS.flatMap(({ name, operations }) => {
@@ -64,6 +56,7 @@ const site = new Site("http://127.0.0.1:8080");
 const files = new Map<string, string>([
   ...CONTRACTS.map((contract): [string, string] => [`wsdl/${contract.name}.wsdl`, wsdlOf(contract, site)]),
   ["wsdl/policy.xsd", writeAssertionSchema()],
+  ["docs/reference/commands.md", commandsPage()],
   ["docs/reference/operations.md", operationsPage()],
   ["docs/reference/faults.md", faultsPage()],
   ["docs/reference/settings.md", settingsPage()],
