@@ -6,8 +6,8 @@ import type { Input, OperationName, Result } from "../contracts/index.js";
 import type { Report } from "../contracts/operation.js";
 import { SetupError } from "../errors.js";
 import { readText } from "../settings/files.js";
-import { readCard } from "../store/data-folder.js";
 import { inFile, readKeyFiles } from "./input-files.js";
+import { awaitCard } from "./local-server.js";
 import { findLogin } from "./logins.js";
 import { type Columns, type OutputOptions, show, showReport, table } from "./output.js";
 
@@ -23,13 +23,13 @@ export interface ConnectionOptions extends OutputOptions {
 
 export type ChangeName = { [N in OperationName]: Result<N> extends Report ? N : never }[OperationName];
 
-async function targetOf(options: ConnectionOptions): Promise<ClientOptions> {
+export async function targetOf(options: ConnectionOptions): Promise<ClientOptions> {
   const flagged = options.server !== undefined || options.data !== undefined;
   const { GUILDHALL_SERVER, GUILDHALL_DATA } = process.env;
   const server = (flagged ? options.server : GUILDHALL_SERVER || undefined)?.replace(/\/+$/, "");
   const data = flagged ? options.data : GUILDHALL_DATA;
   if (data && !server) {
-    const card = await readCard(data);
+    const card = await awaitCard(data);
     if (!card)
       throw new ConnectionError(`No server is running on ${data}. Start one with: guildhall serve --data ${data}`);
     return { server: card.address, token: card.token, pinnedCertificate: card.certificate };
@@ -110,7 +110,7 @@ export function withConnection(command: Command): Command {
     .addOption(
       new Option("--server <url>", "the server; by default GUILDHALL_SERVER, or the latest login").conflicts("data"),
     )
-    .option("--data <dir>", "act as the operator of the server that runs on this data folder")
+    .option("--data <dir>", "act as the operator of the server that runs on this data folder (env: GUILDHALL_DATA)")
     .option("--token <file>", "use this SAML token in place of the login")
     .option("--client-cert <file>", "sign requests with this certificate, in PEM or PKCS#12")
     .option("--client-key <file>", "its key, if that is in another file")
@@ -128,8 +128,12 @@ export function remote(parent: Command, usage: string, description: string, ...e
 export type InVo<Options = unknown> = ConnectionOptions & { readonly vo: string } & Options;
 export type MaybeInVo<Options = unknown> = ConnectionOptions & { readonly vo?: string } & Options;
 
+export function voOption(description: string): Option {
+  return new Option("--vo <vo>", description).env("GUILDHALL_VO");
+}
+
 export function inVo(command: Command): Command {
-  return command.addOption(new Option("--vo <vo>", "the VO").env("GUILDHALL_VO").makeOptionMandatory());
+  return command.addOption(voOption("the VO").makeOptionMandatory());
 }
 
 export function remoteInVo(...args: Parameters<typeof remote>): Command {

@@ -41,8 +41,8 @@ export function guildhall(args: string[], { input = "", env = {}, cwd = process.
   return runResident({ main: MAIN, args, env: environment(env), cwd }, input).then(withJson);
 }
 
-export async function eventually(condition: () => unknown) {
-  for (let waited = 0; waited < 40_000; waited += 50) {
+export async function eventually(condition: () => unknown, patienceMs = 40_000) {
+  for (let waited = 0; waited < patienceMs; waited += 50) {
     if (
       await Promise.resolve()
         .then(condition)

@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import type { Credentials } from "../../contracts/types.js";
 import { readText } from "../../settings/files.js";
 import { count, names, orClear, repeated, time } from "../arguments.js";
-import { change, invoke, type InVo, list, type MaybeInVo, remote, remoteInVo } from "../connection.js";
+import { change, invoke, type InVo, list, type MaybeInVo, remote, remoteInVo, voOption } from "../connection.js";
 import { readCertificateFile, readClientCertificate, readWsdl } from "../input-files.js";
 import { print, properties, show } from "../output.js";
 import { askPassword } from "../password.js";
@@ -99,7 +99,7 @@ export function addServiceCommands(program: Command): void {
     " --endpoint https://books.north.example/soap --wsdl books.wsdl",
   )
     .alias("add")
-    .option("--endpoint <url>", "where the provider listens")
+    .option("--endpoint <url>", "where the provider listens; by default, what a WSDL read from that server says")
     .option(
       "--replica <url>",
       "a further endpoint, for when those before are full or down; repeat it for several",
@@ -143,9 +143,8 @@ export function addServiceCommands(program: Command): void {
 export function addEndpointCommands(program: Command): void {
   const endpoints = program.command("endpoints").description("the operator's allow-list of endpoints");
   const command = (usage: string, description: string, example: string): Command =>
-    remote(endpoints, usage, description, `endpoints ${example}`).option(
-      "--vo <vo>",
-      "the VO; without one, for the operator's own metadata",
+    remote(endpoints, usage, description, `endpoints ${example}`).addOption(
+      voOption("the VO; without one, for the operator's own metadata"),
     );
   const entry = (verb: string, description: string): Command =>
     command(
