@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 // The package's exports. The type of any message is an `Input`, a `Result` or an `ItemOf` of its operation.
 export type { Input, OperationName, Result } from "../contracts/index.js";
 export { type FaultCode, GuildhallError } from "../errors.js";
