@@ -9,7 +9,7 @@ import { RESOURCE_KINDS } from "../../src/contracts/resources.js";
 import { writeAssertionSchema } from "../../src/policy/schema.js";
 import { SETTINGS } from "../../src/settings/definitions.js";
 import * as schema from "../../src/soap/schema.js";
-import { writeSchema } from "../../src/soap/write-wsdl.js";
+import { writeSchema } from "../../src/soap/wsrf.js";
 import { wsdlOf } from "../../src/contracts/wsdl.js";
 import { Site } from "../../src/contracts/site.js";
 import { commandFacts } from "../../tools/release/contracts/commands.js";

@@ -1,5 +1,5 @@
 // A user's program. It is compiled and run beside the installed package, never in the checkout.
-import { GuildhallClient, GuildhallError, type Input, type Money, type Result } from "guildhall";
+import { GuildhallClient, GuildhallError, type Input, type Result } from "guildhall";
 
 const [server = "", token] = process.argv.slice(2);
 const client = new GuildhallClient({ server, token });
@@ -18,6 +18,6 @@ await client.close();
 
 // These would compile if the types had decayed to any.
 // @ts-expect-error An amount is text.
-export const money: Money = { amount: 1, currency: "EUR" };
+export const budget: Input<"SetBudget"> = { vo: "installed", amount: 1, currency: "EUR" };
 // @ts-expect-error The VO is missing.
 export const incomplete: Input<"CreateVo"> = {};

@@ -112,9 +112,9 @@ export async function found(node: Node): Promise<Community> {
 /** Bo's role rests on a delegation, so his calls are permitted only while the whole chain is read. */
 export async function grant({ node, north, ada, as }: Community): Promise<void> {
   const people = { issuer: north.entityId, scopes: [north.scope] };
-  await as("max").invoke("Delegate", {
+  await as("max").invoke("AddDelegation", {
     vo,
-    id: "ada",
+    member: "ada",
     issuer: "local",
     roles: ["external"],
     people,
@@ -123,12 +123,12 @@ export async function grant({ node, north, ada, as }: Community): Promise<void> 
   });
   const { id } = await ada.invoke("AddGrant", {
     vo,
-    id: "bo@north.example",
+    member: "bo@north.example",
     kind: "role",
     name: "external",
     ends: FAR,
   });
-  await node.operator.invoke("IssueAttributeCertificate", { vo, id });
+  await node.operator.invoke("IssueAttributeCertificate", { vo, grant: id });
   await node.operator.invoke("CreateOperativeVo", {
     vo,
     name: "survey",
@@ -142,9 +142,9 @@ export async function grant({ node, north, ada, as }: Community): Promise<void> 
 export async function join({ node: { operator }, north, ada, as }: Community): Promise<void> {
   await operator.invoke("PublishUsagePolicy", { vo, text: "Be kind.\n\tCite the library.", days: 30 });
   for (const member of [ada, as("max"), as("pat")]) await member.invoke("AcceptUsagePolicy", { vo, version: 1 });
-  const { reference } = await as("kim").invoke("ApplyForMembership", { vo, message: "For my thesis", usagePolicy: 1 });
-  await operator.invoke("NoteApplication", { vo, reference, note: "Known to Ada" });
-  await operator.invoke("ApproveApplication", { vo, reference, roles: ["external"] });
+  const { id } = await as("kim").invoke("ApplyForMembership", { vo, message: "For my thesis", usagePolicy: 1 });
+  await operator.invoke("NoteApplication", { vo, id, note: "Known to Ada" });
+  await operator.invoke("ApproveApplication", { vo, id, roles: ["external"] });
   await as("lee").invoke("ApplyForMembership", { vo, name: "Lee", usagePolicy: 1 });
   await as("pat").invoke("BanMember", { vo, id: "kim@north.example", provider: "library", reason: "Scraping" });
   await ada.invoke("OfferLink", { vo, id: "ada@north.example", issuer: north.entityId });

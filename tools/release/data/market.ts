@@ -40,7 +40,7 @@ export async function trade({ node: { operator }, ada, as }: Community): Promise
   const sla = negotiation.id;
   await pat.invoke("CounterTerms", { vo, id: sla, round: 1, terms: { places: 2 }, note: "Two are free" });
   await ada.invoke("AcceptTerms", { vo, id: sla, round: 2 });
-  const { reservation } = await ada.invoke("Reserve", { vo, sla, budget: { amount: "50", currency: "EUR" } });
+  const { reservation } = await ada.invoke("BuyReservation", { vo, sla, budget: { amount: "50", currency: "EUR" } });
   await ada.call(reservation.operativeVo, service, SEARCH);
   await pat.invoke("ReportFigures", { vo, service, sla, figures: [{ metric: "accuracy", value: "0.5" }] });
   await waitFor(

@@ -30,7 +30,7 @@ async function useAccount({ node, ada }: Community): Promise<void> {
 
 async function handOutCredentials({ node, north }: Community): Promise<Credentials> {
   const { operator } = node;
-  await operator.invoke("IssueServiceToken", { vo, name: "search" });
+  await operator.invoke("IssueServiceToken", { vo, service: "search" });
   const { token: feedToken } = await operator.invoke("IssueFeedToken", { vo, description: "The cluster" });
   await operator.invoke("AttachPolicy", { vo, at: NETWORK_NODE, document: policy(`<vo:Vlan id="20"/>`) });
   const radius = { vo, name: "campus", provider: "library", tariff: { currency: "EUR", perMegabyte: "0.01" } };

@@ -1,6 +1,6 @@
 // What a release answered about its own data. Every later one must answer the same, and may say more.
 import { hash } from "node:crypto";
-import type { GuildhallClient, Input, OperationName } from "../../../src/client/index.js";
+import type { GuildhallClient, Input, OperationName, Result } from "../../../src/client/index.js";
 import { SecretBox } from "../../../src/store/secret-box.js";
 import { vo } from "./community.js";
 import { PUBLIC_SECRET_KEY } from "./public-secrets.js";
@@ -30,6 +30,8 @@ export const seal = (credentials: Credentials): string =>
 export const credentialsIn = ({ sealed }: Readings): Credentials =>
   JSON.parse(box.open(Buffer.from(sealed, "base64"), "readings")) as Credentials;
 
+type FieldOf<N extends OperationName> = Result<N> extends { items: (infer Item)[] } ? keyof Item & string : never;
+
 const MAX_TEXT = 120;
 
 /** As JSON, with a digest for each long text, such as a certificate. */
@@ -55,7 +57,7 @@ export async function ask(
 export async function answersOf(operator: GuildhallClient, sla: string): Promise<Readings["answers"]> {
   const answers: Readings["answers"] = [];
   /** `omit` names the fields that follow the clock, or that are worded anew for each answer. */
-  async function read<N extends OperationName>(operation: N, input: Input<N>, ...omit: string[]): Promise<void> {
+  async function read<N extends OperationName>(operation: N, input: Input<N>, ...omit: FieldOf<N>[]): Promise<void> {
     const answer = await ask(operator, { operation, input }, omit);
     if ((answer as { items?: unknown[] }).items?.length === 0) throw new Error(`${operation} lists nothing.`);
     answers.push({ operation, input, answer });
@@ -79,13 +81,13 @@ export async function answersOf(operator: GuildhallClient, sla: string): Promise
   await read("ListApplications", { vo });
   await read("ListBans", { vo, provider: "library" });
   await read("ListInvitations", { vo }, "expires");
-  await read("ListServiceTokens", { vo, name: "search" }, "expires");
+  await read("ListServiceTokens", { vo, service: "search" }, "expires");
   await read("ListFeedCredentials", { vo }, "expires");
   await read("ListSubscriptions", { vo }, "expires", "lastDelivery", "lastError");
   await read("ListOffers", { vo }, "freePlaces", "freeBandwidthKbps", "measured", "keepsPromise");
   await read("ListNegotiations", { vo });
   await read("ListSlas", { vo });
-  await read("ListReservations", { vo }, "state");
+  await read("ListReservations", { vo }, "status");
   await read("ListMeasurements", { vo, sla });
   await read("ListViolations", { vo });
   await read("ListUsage", { vo });
