@@ -3,7 +3,6 @@ import type { GuildhallClient } from "../../../src/client/index.js";
 import { BOOKS_WSDL } from "../../../src/demo/books-wsdl.js";
 import { Institution } from "../../../src/demo/institution.js";
 import { certificateBody } from "../../../src/x509/certificate.js";
-import { gridAuthority } from "./grid-authority.js";
 import { type Node, PUBLIC_URL } from "../lab.js";
 import { PUBLIC_PASSWORD, PUBLIC_PROVIDER_LOGIN } from "./public-secrets.js";
 import { STAND_IN_URL } from "./stand-ins.js";
@@ -53,7 +52,6 @@ export async function found(node: Node): Promise<Community> {
     vo,
     description: "Two universities,\\ one “library”",
     metadata: [{ name: "east", content: metadataOf(east) }],
-    issuers: [{ entityId: "urn:example:grid", authorities: [await gridAuthority()] }],
     roles: [{ name: "external" }, { name: "researcher", inherits: ["external"] }, { name: "auditor" }],
     entitlementNamespace: "urn:mace:example.org",
     entitlements: [{ name: "read" }, { name: "write", implies: ["read"], issuers: [north.entityId] }],
@@ -72,7 +70,6 @@ export async function found(node: Node): Promise<Community> {
       { ...person("pat"), providers: ["library"] },
       { ...person("sam"), roles: ["auditor"], suspended: "On leave" },
       { ...person("eve"), roles: ["external"] },
-      { id: "CN=Gil,O=Grid", issuer: "urn:example:grid", roles: ["external"] },
     ],
     groups: [{ name: "/physics", description: "Physicists", managers: [person("max")] }],
     exclusions: [{ name: "duties", roles: ["researcher", "auditor"] }],

@@ -1,6 +1,7 @@
 // The ways in that are not SOAP: RADIUS, the feeds and the portal.
 import type { Node } from "../lab.js";
 import { vo } from "./community.js";
+import { GRID } from "./grid.js";
 import { PUBLIC_PASSWORD } from "./public-secrets.js";
 
 async function ask({ address }: Node, path: string, request: RequestInit = {}): Promise<Response> {
@@ -38,7 +39,7 @@ export async function goOnline(node: Node, secret: string): Promise<void> {
 }
 
 export async function gridMapfile(node: Node, token: string): Promise<string> {
-  return (await ask(node, `/vo/${vo}/grid-mapfile`, { headers: { authorization: `Bearer ${token}` } })).text();
+  return (await ask(node, `/vo/${GRID}/grid-mapfile`, { headers: { authorization: `Bearer ${token}` } })).text();
 }
 
 export async function signInToPortal(node: Node): Promise<void> {

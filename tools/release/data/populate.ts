@@ -5,6 +5,7 @@ import { issueAssertion } from "../../../src/saml/issue-assertion.js";
 import { type Node, PUBLIC_URL } from "../lab.js";
 import { type Community, FAR, found, grant, join, policy, SEARCH, SORT, vo } from "./community.js";
 import { goOnline, gridMapfile, signInToPortal } from "./doors.js";
+import { foundGrid } from "./grid.js";
 import { trade } from "./market.js";
 import { PUBLIC_PASSWORD } from "./public-secrets.js";
 import type { Credentials } from "./readings.js";
@@ -31,7 +32,7 @@ async function useAccount({ node, ada }: Community): Promise<void> {
 async function handOutCredentials({ node, north }: Community): Promise<Credentials> {
   const { operator } = node;
   await operator.invoke("IssueServiceToken", { vo, service: "search" });
-  const { token: feedToken } = await operator.invoke("IssueFeedToken", { vo, description: "The cluster" });
+  const feedToken = await foundGrid(node);
   await operator.invoke("AttachPolicy", { vo, at: NETWORK_NODE, document: policy(`<vo:Vlan id="20"/>`) });
   const radius = { vo, name: "campus", provider: "library", tariff: { currency: "EUR", perMegabyte: "0.01" } };
   const { secret: radiusSecret = "" } = await operator.invoke("RegisterRadiusServer", radius);

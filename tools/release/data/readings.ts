@@ -3,6 +3,7 @@ import { hash } from "node:crypto";
 import type { GuildhallClient, Input, OperationName, Result } from "../../../src/client/index.js";
 import { SecretBox } from "../../../src/store/secret-box.js";
 import { vo } from "./community.js";
+import { GRID } from "./grid.js";
 import { PUBLIC_SECRET_KEY } from "./public-secrets.js";
 
 /** What the recorded installation handed out. It holds only their hashes, or their issuer's certificate. */
@@ -68,6 +69,7 @@ export async function answersOf(operator: GuildhallClient, sla: string): Promise
   await read("ListKeys", {});
   await read("ListKeys", { vo });
   await read("ExportVo", { vo });
+  await read("ExportVo", { vo: GRID });
   await read("ListMembers", { vo }, "mustAccept");
   await read("ListMembers", { vo, search: "öberg" });
   await read("ListServices", { vo });
@@ -82,7 +84,7 @@ export async function answersOf(operator: GuildhallClient, sla: string): Promise
   await read("ListBans", { vo, provider: "library" });
   await read("ListInvitations", { vo }, "expires");
   await read("ListServiceTokens", { vo, service: "search" }, "expires");
-  await read("ListFeedCredentials", { vo }, "expires");
+  await read("ListFeedCredentials", { vo: GRID }, "expires");
   await read("ListSubscriptions", { vo }, "expires", "lastDelivery", "lastError");
   await read("ListOffers", { vo }, "freePlaces", "freeBandwidthKbps", "measured", "keepsPromise");
   await read("ListNegotiations", { vo });
