@@ -7,7 +7,7 @@ import path from "node:path";
 import { pathToFileURL } from "node:url";
 import { transform } from "esbuild";
 
-const OTHER_SUITES = /^test\/(conformance|faults|fuzz|interop|processes)\//;
+const OTHER_SUITES = /^test\/(conformance|faults|fuzz|interop|processes|release)\//;
 // These start first, so that the run does not end with one of them waiting alone.
 const LONG = ["test/serve/", "test/store/", "test/provider/", "test/maintenance/", "test/portal/", "test/registry/"];
 // More than there are cores, since tests also wait. Each costs a start and a server of its own.
