@@ -16,7 +16,7 @@ import {
 } from "../soap/schema.js";
 import { Charge, Money, Tariff } from "./money.js";
 import { change, flag, page, PAGING, read, Report } from "./operation.js";
-import { Id, Identity, Label, MemberName, Name, PolicyNode, Reason, Roles, RoleSpec, Uri } from "./types.js";
+import { Identity, Label, MemberName, Name, PolicyNode, Reason, Roles, RoleSpec, Uri } from "./types.js";
 
 const vo = Name;
 const ONE = { vo, id: Label };

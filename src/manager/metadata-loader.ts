@@ -53,9 +53,8 @@ async function download({ courier }: Installation, facts: Facts, origin: Origin,
  * most: one of the operator's, and one of a manager's. For each the VOs take turns.
  */
 export function loadMetadata(installation: Installation, facts: Facts, origin: Origin): Promise<Metadata> {
-  const inLane = (): Promise<Metadata> =>
-    turns.take(origin.setByOperator ? "operator" : "managers", () => load(installation, facts, origin));
-  return turns.take(origin.voId, inLane);
+  const lane = origin.setByOperator ? "operator" : "managers";
+  return turns.take(`${lane} ${origin.voId}`, () => turns.take(lane, () => load(installation, facts, origin)));
 }
 
 async function load(installation: Installation, facts: Facts, origin: Origin): Promise<Metadata> {

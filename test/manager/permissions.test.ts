@@ -255,7 +255,7 @@ describe("permissions", () => {
         (who) => who !== BARRED[name as OperationName],
       );
       // These name no VO, so only the two local accounts have a token for them.
-      const isOwnAffair = name.startsWith("Change") || name === "ListMemberships";
+      const isOwnAffair = ["ChangePassword", "UpdateHomeProfile", "ListMemberships"].includes(name);
       expect(admitted, name).to.deep.equal(isOwnAffair ? ["another VO's manager", "operator"] : expected);
     }
   });

@@ -49,8 +49,8 @@ describe("service tokens", () => {
   it("are revoked one by one, and end with their service", async () => {
     await t.operator.invoke("RegisterService", { ...atlas(), roles: ["external"] });
     const run = (...args: string[]) =>
-      guildhall(["services", ...args, "atlas", "--vo", t.vo, "--data", t.server.dataFolder]);
-    const [first, second] = [await issue(), (await run("token")).stdout];
+      guildhall(["service-tokens", ...args, "atlas", "--vo", t.vo, "--data", t.server.dataFolder]);
+    const [first, second] = [await issue(), (await run("issue")).stdout];
     await t.permits(envelope(first.token));
     await run("revoke", "--id", first.id);
     await t.refuses("token-cancelled", envelope(first.token));

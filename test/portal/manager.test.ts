@@ -244,7 +244,7 @@ describe("a manager in the portal", () => {
   it("delegates, sees a broken link in the tree, and revokes", async () => {
     const page = at("roles/delegations");
     await max.submit(page, "delegate", {
-      id: ADA,
+      member: ADA,
       roles: "researcher",
       people: south().entityId,
       ends: "2090-01-01",

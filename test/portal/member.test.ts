@@ -70,7 +70,7 @@ describe("a member in the portal", () => {
     expect((await cy.submit(refused, "apply", { email: "cy@north.example" })).text).to.include("waiting for a manager");
 
     const [application] = (await t.operator.invoke("ListApplications", { vo: t.vo })).items;
-    expect(application).to.include({ id: "cy@north.example", name: typed.name });
+    expect(application).to.nested.include({ "applicant.id": "cy@north.example", name: typed.name });
     await t.operator.invoke("ApproveApplication", { vo: t.vo, id: application.id, roles: ["external"] });
     expect((await cy.submit(t.pages, "renew")).text)
       .to.include("renewal pending")

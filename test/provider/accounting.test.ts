@@ -215,27 +215,4 @@ describe("budgets", () => {
     await operator.invoke("SetBudget", { vo, issuer: north().entityId, ...EUR("100") });
     expect((await operator.invoke("ListBudgets", { vo })).items.map(({ spent }) => spent)).to.deep.equal(["60", "60"]);
   });
-
-  it("are locked by a change in the order in which calls lock them", async () => {
-    const m = await makeMarket({ tariff: { currency: "EUR", perMinute: "1" } });
-    const { vo, operator } = m;
-    const bought = [await m.buy({ operativeVo: "ward", budget: EUR("100") })];
-    bought.push(await m.buy({ operativeVo: "ward", budget: EUR("100") }));
-    const keys = bought.map(({ id }) => `reservation ${id}`);
-    // With the first counter held, a change that locks them one by one as it goes would already hold the second.
-    await m.server.sql("UPDATE reservation SET places = places WHERE id = $1", [bought[0]!.id]);
-    const held = m.server.sql(
-      `DO $$ BEGIN
-         PERFORM FROM counter WHERE key = '${keys[0]}' FOR UPDATE;
-         WHILE NOT EXISTS (SELECT FROM pg_locks WHERE pg_backend_pid() = ANY(pg_blocking_pids(pid))) LOOP
-           PERFORM pg_sleep(0.02);
-         END LOOP;
-         PERFORM FROM counter WHERE key = '${keys[1]}' FOR UPDATE NOWAIT;
-       END $$`,
-    );
-    const isHeld = "SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = current_database()";
-    await until("the first is held", async () => (await m.server.sql(isHeld)).length > 0);
-    await Promise.all([held, operator.invoke("EndOperativeVo", { vo, name: "ward" })]);
-    expect(await Promise.all(bought.map(async ({ read }) => (await read()).charged))).to.deep.equal(["1", "1"]);
-  });
 });

@@ -1,67 +1,39 @@
-// RSA key generation and scrypt would take most of the tests' time. This changes how the test's own process comes by
-// their results, and not what they are. Servers that run as processes of their own use Node's functions.
-import crypto, { type KeyPairKeyObjectResult } from "node:crypto";
+// RSA key generation and scrypt would take most of the tests' time, so their results are used again. Servers that run
+// as processes of their own are not affected.
+import crypto from "node:crypto";
+import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
+import path from "node:path";
 import { isDeepStrictEqual, promisify } from "node:util";
 
-const BITS = 2048;
-const E = 65537n;
+const USUAL = {
+  modulusLength: 2048,
+  publicKeyEncoding: { type: "spki", format: "pem" },
+  privateKeyEncoding: { type: "pkcs8", format: "pem" },
+} as const;
 
-const primes: bigint[] = [];
-const unusedPairs: [bigint, bigint][] = [];
+let taken = 0;
 
-/** Finding primes is the cost, and n of them give n(n-1)/2 different keys. Keys that share one are fit only for tests. */
-function nextPair() {
-  while (unusedPairs.length === 0) {
-    // OpenSSL sets the top two bits, so every product has the full length.
-    const p = crypto.generatePrimeSync(BITS / 2, { bigint: true });
-    if (p % E === 1n) continue;
-    for (const q of primes) unusedPairs.push([p, q]);
-    primes.push(p);
+/** A key pair in PEM that this process has not had before. The processes of one run share their n-th key. */
+export function rsaKeyPair(modulusLength: number = USUAL.modulusLength): { publicKey: string; privateKey: string } {
+  const generate = () => crypto.generateKeyPairSync("rsa", { ...USUAL, modulusLength });
+  const folder = process.env.GUILDHALL_TEST_FOLDER;
+  if (!folder || modulusLength !== USUAL.modulusLength) return generate();
+  const file = path.join(folder, `key-${taken++}.json`);
+  if (!fs.existsSync(file)) {
+    const draft = `${file}.${process.pid}`;
+    fs.writeFileSync(draft, JSON.stringify(generate()), { mode: 0o600 });
+    fs.renameSync(draft, file);
   }
-  return unusedPairs.pop()!;
+  return JSON.parse(fs.readFileSync(file, "utf8"));
 }
 
-function inverse(value: bigint, modulus: bigint) {
-  let [a, b, x, y] = [value % modulus, modulus, 1n, 0n];
-  while (b) [a, b, x, y] = [b, a % b, y, x - (a / b) * y];
-  return (x + modulus) % modulus;
-}
-
-function base64url(value: bigint) {
-  const hex = value.toString(16);
-  return Buffer.from(hex.length % 2 ? `0${hex}` : hex, "hex").toString("base64url");
-}
-
-function newRsaKey(): KeyPairKeyObjectResult {
-  const [p, q] = nextPair();
-  const d = inverse(E, (p - 1n) * (q - 1n));
-  const parts = { n: p * q, e: E, d, p, q, dp: d % (p - 1n), dq: d % (q - 1n), qi: inverse(q, p) };
-  const key = Object.fromEntries(Object.entries(parts).map(([name, value]) => [name, base64url(value)]));
-  const privateKey = crypto.createPrivateKey({ format: "jwk", key: { kty: "RSA", ...key } });
-  return { privateKey, publicKey: crypto.createPublicKey(privateKey) };
-}
-
-/** A key pair in PEM, unlike any other. */
-export function rsaKeyPair(bits = BITS) {
-  const pair = bits === BITS ? newRsaKey() : crypto.generateKeyPairSync("rsa", { modulusLength: bits });
-  return {
-    publicKey: pair.publicKey.export({ type: "spki", format: "pem" }).toString(),
-    privateKey: pair.privateKey.export({ type: "pkcs8", format: "pem" }).toString(),
-  };
-}
-
-function shareRsaPrimes() {
+function shareRsaKeys() {
   const real = crypto.generateKeyPair;
   const generate = promisify(real) as (type: string, options: object) => Promise<unknown>;
-  const usual = {
-    modulusLength: BITS,
-    publicKeyEncoding: { type: "spki", format: "pem" },
-    privateKeyEncoding: { type: "pkcs8", format: "pem" },
-  };
   crypto.generateKeyPair = Object.assign(real.bind(crypto), {
     [promisify.custom]: async (type: string, options: object) =>
-      type === "rsa" && isDeepStrictEqual(options, usual) ? rsaKeyPair() : generate(type, options),
+      type === "rsa" && isDeepStrictEqual(options, USUAL) ? rsaKeyPair() : generate(type, options),
   });
 }
 
@@ -79,7 +51,7 @@ function rememberScrypt() {
 }
 
 export function quickenCrypto() {
-  shareRsaPrimes();
+  shareRsaKeys();
   rememberScrypt();
   syncBuiltinESMExports();
 }

@@ -12,17 +12,7 @@ import type { Input } from "../../contracts/index.js";
 import { MAX_PAGE_SIZE } from "../../contracts/operation.js";
 import { statementCsv } from "../../roster/statement-csv.js";
 import { decimal, time } from "../arguments.js";
-import {
-  change,
-  invoke,
-  type InVo,
-  inVo,
-  list,
-  remoteInVo,
-  withClient,
-  withConnection,
-  withExamples,
-} from "../connection.js";
+import { change, type InVo, list, remoteInVo, withClient } from "../connection.js";
 import { namingFlags } from "../market-flags.js";
 import { moneyText, withUnit } from "../market-text.js";
 import { printCsv, show, table } from "../output.js";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { type ConnectionOptions, type InVo, invoke, list, remote, remoteInVo } from "../connection.js";
+import { type ConnectionOptions, type InVo, invoke, remote, remoteInVo } from "../connection.js";
 import { show, table } from "../output.js";
 
 async function countCalls(options: InVo<{ service?: string }>): Promise<void> {

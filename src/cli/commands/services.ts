@@ -4,7 +4,7 @@ import { readText } from "../../settings/files.js";
 import { count, names, orClear, repeated, time } from "../arguments.js";
 import { change, invoke, type InVo, list, type MaybeInVo, remote, remoteInVo, voOption } from "../connection.js";
 import { readCertificateFile, readClientCertificate, readWsdl } from "../input-files.js";
-import { print, properties, show } from "../output.js";
+import { properties, show } from "../output.js";
 import { askPassword } from "../password.js";
 
 interface RegisterOptions {

@@ -12,6 +12,7 @@ import { wsdlOf } from "../../../src/contracts/wsdl.js";
 import { FAULTS } from "../../../src/errors.js";
 import { SETTINGS } from "../../../src/settings/definitions.js";
 import { type Lab, PUBLIC_URL } from "../lab.js";
+import { MAJOR_VERSION } from "../../../src/store/postgres-programs.js";
 import { MANIFEST, ROOT } from "../records.js";
 import { commandFacts } from "./commands.js";
 import { documentFacts } from "./document.js";
@@ -54,6 +55,6 @@ export async function currentContracts(lab: Lab): Promise<Contracts> {
       path.join(ROOT, "migrations"),
       MIGRATIONS.map(({ name }) => name),
     ),
-    formats: formatFacts(MANIFEST.dependencies),
+    formats: formatFacts(MAJOR_VERSION),
   };
 }
