@@ -39,7 +39,7 @@ describe("the public contracts", () => {
   it("include each metric that the manual lists", () => {
     const manual = fs.readFileSync(path.join(ROOT, "docs/operations.md"), "utf8");
     const section = manual.split(/^## /m).find((each) => each.startsWith("Metrics")) ?? "";
-    const listed = [...section.matchAll(/^\| `(?:guildhall_)?(\w+)/gm)].map(([, name]) => `guildhall_${name}`);
+    const listed = [...section.matchAll(/^\| `(\w+)`/gm)].map(([, name]) => `guildhall_${name}`);
     expect(current.metrics).to.include.keys(listed);
   });
 });

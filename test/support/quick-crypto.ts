@@ -5,6 +5,7 @@ import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
 import path from "node:path";
 import { isDeepStrictEqual, promisify } from "node:util";
+import { onExit } from "./cleanup.js";
 
 const USUAL = {
   modulusLength: 2048,
@@ -12,10 +13,13 @@ const USUAL = {
   privateKeyEncoding: { type: "pkcs8", format: "pem" },
 } as const;
 
+type Pair = { publicKey: string; privateKey: string };
+
 let taken = 0;
+const released: Pair[] = [];
 
 /** A key pair in PEM that this process has not had before. The processes of one run share their n-th key. */
-export function rsaKeyPair(modulusLength: number = USUAL.modulusLength): { publicKey: string; privateKey: string } {
+export function rsaKeyPair(modulusLength: number = USUAL.modulusLength): Pair {
   const generate = () => crypto.generateKeyPairSync("rsa", { ...USUAL, modulusLength });
   const folder = process.env.GUILDHALL_TEST_FOLDER;
   if (!folder || modulusLength !== USUAL.modulusLength) return generate();
@@ -28,12 +32,19 @@ export function rsaKeyPair(modulusLength: number = USUAL.modulusLength): { publi
   return JSON.parse(fs.readFileSync(file, "utf8"));
 }
 
+/** A server's or a VO's key is free again when its file ends, unless `shared` keeps it. */
+function borrowedKeyPair() {
+  const pair = released.pop() ?? rsaKeyPair();
+  onExit(() => released.push(pair));
+  return pair;
+}
+
 function shareRsaKeys() {
   const real = crypto.generateKeyPair;
   const generate = promisify(real) as (type: string, options: object) => Promise<unknown>;
   crypto.generateKeyPair = Object.assign(real.bind(crypto), {
     [promisify.custom]: async (type: string, options: object) =>
-      type === "rsa" && isDeepStrictEqual(options, USUAL) ? rsaKeyPair() : generate(type, options),
+      type === "rsa" && isDeepStrictEqual(options, USUAL) ? borrowedKeyPair() : generate(type, options),
   });
 }
 
