@@ -15,6 +15,15 @@ const MAX_TEXT_LENGTH = 100_000;
 
 const noPolicy = (): GuildhallError => new GuildhallError("not-found", "The VO has no usage policy.");
 
+/** A file that was only saved in another way must not make every member accept it again. */
+const wordingOf = (text: string): string =>
+  text
+    .normalize()
+    .split(/\r\n?|\n/)
+    .map((line) => line.trimEnd())
+    .join("\n")
+    .trim();
+
 /** `version` is what the person read, so that no one accepts a text that was published meanwhile. */
 export async function acceptUsagePolicy(context: ChangeContext, identity: Identity, version: number): Promise<void> {
   const { db, vo, log, transaction, decision } = context;
@@ -41,7 +50,7 @@ export async function publishUsagePolicy(context: ChangeContext, { text, days = 
     });
   }
   const last = await currentUsagePolicy(db, vo.id);
-  if (last?.text === text) return;
+  if (last && wordingOf(last.text) === wordingOf(text)) return;
   const version = (last?.version ?? 0) + 1;
   const due = new Date(now + days * DAY_MS);
   // The time to accept is for those who could act until now. It gives no one their standing back.

@@ -206,6 +206,9 @@ radiusServers:
     const document = await exported();
     expect(document.usagePolicy).to.deep.equal({ text });
     expect(await summary(filesIn({ "vo.yaml": writeVoFile(document) })("vo.yaml"), { prune: true })).to.deep.equal([]);
+    const withText = (aup: string) => summary(write((each) => each + more, { "aup.txt": aup }));
+    expect(await withText("Be kind.\u202e \nPlease.")).to.deep.equal([]);
+    expect(await withText("Be kind.\u202e\nPlease!")).to.have.length(1);
 
     const t = await makeVo();
     const radiusServers = [{ name: "campus" }];
