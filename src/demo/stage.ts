@@ -34,15 +34,15 @@ export interface Scenario {
 
 const USUAL_PORT = 8080;
 const MARKER = "demo";
+const MARKER_TEXT = "This folder belongs to guildhall demo, and can be deleted.\n";
 
 /** The demo resets its VO and its account, so it must never run on an installation's folder. */
 function claimFolder(folder: string): void {
   fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
-  const entries = fs.readdirSync(folder);
-  if (entries.length > 0 && !entries.includes(MARKER)) {
+  const marker = path.join(folder, MARKER);
+  if (fs.readdirSync(folder).length === 0) fs.writeFileSync(marker, MARKER_TEXT);
+  if (!fs.statSync(marker, { throwIfNoEntry: false })?.isFile() || fs.readFileSync(marker, "utf8") !== MARKER_TEXT)
     throw new SetupError(`${folder} is not the demo's folder. Give it an empty one with --data.`);
-  }
-  fs.writeFileSync(path.join(folder, MARKER), "This folder belongs to guildhall demo, and can be deleted.\n");
 }
 
 export function shellPath(file: string): string {

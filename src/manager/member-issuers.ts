@@ -8,7 +8,7 @@ import { atField, GuildhallError, quote } from "../errors.js";
 import { inScope } from "../saml/attributes.js";
 import { INSTALLATION } from "../store/database.js";
 import { dnId, formatDn, parseDn } from "../x509/dn.js";
-import type { ReadContext } from "./context.js";
+import type { ChangeContext, ReadContext } from "./context.js";
 
 interface Entry {
   readonly voId: string;
@@ -78,8 +78,8 @@ export class MemberIssuers {
   }
 }
 
-/** The only issuer that has the id's scope or, for a distinguished name, the only certificate authority. */
-export async function guessIssuer(context: ReadContext, id: string): Promise<string> {
+/** The issuers that have the id's scope or, for a distinguished name, the certificate authorities. */
+async function fittingIssuers(context: ReadContext, id: string): Promise<string[]> {
   const { db } = context;
   const vo = context.vo.base ?? context.vo;
   const isDn = dnId(id) !== undefined;
@@ -88,14 +88,25 @@ export async function guessIssuer(context: ReadContext, id: string): Promise<str
   );
   const scope = isDn ? undefined : id.split(/@(.*)/)[1];
   const entities = scope ? await entitiesWithScope(db, [vo.id, INSTALLATION], scope) : [];
-  const [issuer, other] = new Set([...listed, ...entities].map(({ entityId }) => entityId));
+  return [...new Set([...listed, ...entities].map(({ entityId }) => entityId))];
+}
+
+export async function guessIssuer(context: ReadContext, id: string): Promise<string> {
+  const [issuer, other] = await fittingIssuers(context, id);
   if (issuer && !other) return issuer;
-  // No one but the operator may learn which accounts exist.
-  if (!issuer && context.caller.operator && (await identityHolder(db, [id]))) return LOCAL_ISSUER;
   throw new GuildhallError(
     "request-invalid",
     `${issuer ? "Several trusted issuers fit" : "No trusted issuer fits"} ${quote(id)}. ` +
       `Name the issuer, or "${LOCAL_ISSUER}" for an account of this installation.`,
     { field: "issuer" },
   );
+}
+
+/** Only for adding. A suspension or a ban that went to a local namesake would leave the one who was meant untouched. */
+export async function guessNewMembersIssuer(context: ChangeContext, id: string): Promise<string> {
+  // No one but the operator may learn which accounts exist.
+  const isAccount = context.caller.operator && (await identityHolder(context.db, [id]));
+  if (!isAccount || (await fittingIssuers(context, id)).length > 0) return guessIssuer(context, id);
+  context.log.warnings.push(`No issuer was named, so ${quote(id)} is the local account of that name.`);
+  return LOCAL_ISSUER;
 }

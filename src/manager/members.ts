@@ -10,7 +10,7 @@ import { refuseRepeats, settingsIn, sorted, withoutBlanks } from "./change-log.j
 import type { ChangeContext, Handlers, ReadContext } from "./context.js";
 import { endGrantsOf, noteDirectGrants } from "./direct-grants.js";
 import { checkExist } from "./graphs.js";
-import { guessIssuer, issuerName, MemberIssuers } from "./member-issuers.js";
+import { guessIssuer, guessNewMembersIssuer, issuerName, MemberIssuers } from "./member-issuers.js";
 import { MEMBER_DEFAULTS, rowsOfCaller, unlistedMember } from "./membership.js";
 import { denied, notFound } from "./permissions.js";
 import { entitlementGraph, roleGraph, VOS } from "./vo.js";
@@ -291,7 +291,7 @@ export const memberHandlers: Handlers<
   },
   GetMember: async (context, name) => (await shown(context, [await namedMember(context, name)]))[0] as Member,
   async AddMember(context, spec) {
-    const member = { ...spec, issuer: spec.issuer ?? (await guessIssuer(context, spec.id)) };
+    const member = { ...spec, issuer: spec.issuer ?? (await guessNewMembersIssuer(context, spec.id)) };
     if ((await candidates(context, member)).some(({ unlisted }) => !unlisted)) {
       throw new GuildhallError("conflict", `${quote(spec.id)} is a member already.`, { field: "id" });
     }

@@ -126,12 +126,15 @@ function othersSuspensions(caller: Caller, { suspendedBy, provider }: ServiceRow
   return suspendedBy.filter((side) => !actsFor(caller, side === "vo" ? null : provider));
 }
 
-/** A WSDL speaks only for the server that it was read from, or its author could lead calls into our own network. */
-function endpointInWsdl({ wsdl }: ServiceSpec): string {
+/**
+ * The operator is not held to the allow-list. For them a WSDL speaks only for the server that it was read from, or its
+ * author could lead calls into our own network.
+ */
+function endpointInWsdl({ caller }: ChangeContext, { wsdl }: ServiceSpec): string {
   const [first] = wsdl ?? [];
   const [address, other] = readWsdlAddresses(wsdl ?? []);
   const origin = first && URL.parse(first.location)?.origin;
-  if (address && !other && origin && URL.parse(address)?.origin === origin) return address;
+  if (address && !other && (!caller.operator || (origin && URL.parse(address)?.origin === origin))) return address;
   const hint = address ? ` Its WSDL names ${quote(address)}${other ? ", among others" : ""}.` : "";
   throw new GuildhallError("request-invalid", `A new service needs an endpoint.${hint}`, { field: "endpoint" });
 }
@@ -141,7 +144,7 @@ export async function putService(context: ChangeContext, spec: ServiceSpec): Pro
   const { db, vo, log, caller, box, decision } = context;
   const before = await findService(db, vo.id, spec.name);
   if (before) requireOversees(caller, before.provider);
-  const endpoint = spec.endpoint ?? before?.endpoint ?? endpointInWsdl(spec);
+  const endpoint = spec.endpoint ?? before?.endpoint ?? endpointInWsdl(context, spec);
   const [ownProvider, another] = before || isManager(caller) ? [] : (caller.member?.providers ?? []);
   const settings = log.merge(spec.name, DEFAULTS, before, {
     ...spec,

@@ -12,6 +12,7 @@ import { messagesOf } from "../soap/contract.js";
 import { GUILDHALL } from "../soap/namespaces.js";
 import { readElement, writeElement } from "../soap/schema.js";
 import { parseXmlInTurns } from "../xml/parse.js";
+import { trimSpace } from "../xml/tree.js";
 import type { Cookies } from "./cookies.js";
 import { pathOf, type Query } from "./html.js";
 import type { Submission } from "./submission.js";
@@ -108,9 +109,9 @@ export class Visit implements Arrival {
     return timingSafeEqual(hash("sha256", form.exact("token"), "buffer"), hash("sha256", this.formToken, "buffer"));
   }
 
-  /** A value in the query. Undefined if it is empty. */
+  /** A value in the query. Undefined if it is empty. It is trimmed as an id is, or it could name someone else. */
   query(name: string): string | undefined {
-    return new URLSearchParams(this.search).get(name)?.trim() || undefined;
+    return trimSpace(new URLSearchParams(this.search).get(name) ?? "") || undefined;
   }
 
   /** The path of one of this VO's pages. */

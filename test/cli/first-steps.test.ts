@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { expect } from "chai";
 import { filesIn, tempFolder } from "../support/cleanup.js";
 import { eventually, guildhall, start } from "../support/command.js";
-import { envelope, SORT } from "../support/http.js";
+import { envelope, refusal, SORT } from "../support/http.js";
 import { newDatabase, PASSWORD, unique } from "../support/server.js";
 import { makeVo, MAX } from "../support/vo.js";
 
@@ -47,7 +47,24 @@ describe("a newcomer's first commands", () => {
     const add = (...flags: string[]) => guildhall(["members", "add", id, "--vo", t.vo, ...flags]);
     const token = filesIn({ "max.xml": t.token(MAX) })("max.xml");
     expect((await add("--server", t.server.url, "--token", token)).stderr).to.include("No trusted issuer fits");
-    expect((await add("--data", t.server.dataFolder)).stdout).to.include('issuer: "local"');
+    const { stdout, stderr } = await add("--data", t.server.dataFolder);
+    expect(stdout).to.include('issuer: "local"');
+    expect(stderr).to.include("is the local account");
+  });
+
+  it("suspend and ban no local namesake of someone whose issuer they left out", async () => {
+    const { vo, operator } = await makeVo();
+    const id = unique("kim");
+    await operator.invoke("ApplyVo", { vo, admissions: [{ attribute: "o", value: "South", roles: ["external"] }] });
+    await operator.invoke("CreateAccount", { username: id, password: PASSWORD });
+    await refusal(operator.invoke("SuspendMember", { vo, id }), "request-invalid");
+    await refusal(operator.invoke("BanMember", { vo, id, provider: "library", reason: "Abuse" }), "request-invalid");
+  });
+
+  it("keep their files from the demo", async () => {
+    const at = filesIn({ demo: "my script" });
+    expect((await guildhall(["demo", "--once", "--data", at()])).stderr).to.include("not the demo's folder");
+    expect(fs.readFileSync(at("demo"), "utf8")).to.equal("my script");
   });
 
   it("stay in the VO that GUILDHALL_VO names, where they could also act on the installation", async () => {
@@ -58,6 +75,9 @@ describe("a newcomer's first commands", () => {
     expect(attached.status, attached.stderr).to.equal(0);
     expect((await operator.invoke("ListPolicies", { vo, at: "/" })).items).to.have.length(1);
     expect(issuers.stdout).to.include("north.example");
+    expect((await run("audit verify")).stdout).to.include(`records of the VO ${vo} `);
+    const deleted = "24a6a03e-5add-42c3-9121-741dc89cc68a";
+    expect((await run(`audit verify --deleted-vo ${deleted}`)).stdout).to.include(`of the VO ${deleted} `);
   });
 
   it("send an invitation's code to no other server, unless told to", async () => {

@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import { envelope, refusal } from "../support/http.js";
 import { attachTo } from "../support/policy.js";
-import { applicationMetadata, type Visitor } from "../support/portal.js";
+import { applicationMetadata, operatorVisitor, type Visitor } from "../support/portal.js";
 import { type PortalVo, portalVo, signedIn } from "../support/portal-vo.js";
 import { inMinutes, north } from "../support/tokens.js";
 import { file, HOSTILE, schema, wsdlText } from "../support/uploads.js";
@@ -23,6 +23,14 @@ describe("services in the portal", () => {
     [t, pat, max] = [await portalVo(), await signedIn(PAT), await signedIn(MAX)];
     for (const url of [t.provider.url, "https://apps.west.example/"])
       await t.operator.invoke("AllowEndpoint", { vo: t.vo, provider: "library", url });
+  });
+
+  it("lets no uploaded WSDL choose the endpoint for the operator, who is not held to the allow-list", async () => {
+    const operator = await operatorVisitor(t.server);
+    const values = { name: "inner", wsdl: file("inner.wsdl", wsdlText("http://127.0.0.1:9/inner")) };
+    const page = await operator.submit(`${t.pages}/services/register/soap`, "register", values);
+    expect(page.text).to.include('Its WSDL names "http://127.0.0.1:9/inner"');
+    await refusal(t.operator.invoke("GetService", { vo: t.vo, name: "inner" }), "not-found");
   });
 
   it("registers one from a WSDL, finding imports by name or namespace, and the endpoint in it", async () => {

@@ -10,6 +10,11 @@ import { note, show, table } from "../output.js";
 type Filter = ConnectionOptions & Input<"ListAuditRecords">;
 const SHOWN_BY_DEFAULT = 50;
 
+/** Said with each result, since GUILDHALL_VO narrows a command unseen. */
+function scopeOf({ vo, deletedVo }: Pick<Filter, "vo" | "deletedVo">): string {
+  return (vo ?? deletedVo) ? ` of the VO ${vo ?? deletedVo}` : "";
+}
+
 function fetchRecords(filter: Filter, wanted: number): Promise<Page<AuditRecord>> {
   return withClient(filter, async (client) => {
     const items: AuditRecord[] = [];
@@ -55,7 +60,8 @@ async function prune(options: ConnectionOptions & Input<"PruneAudit">): Promise<
   show(
     options,
     { records, before, dryRun, warnings: [...warnings] },
-    () => `${dryRun ? "Would drop up to" : "Dropped"} ${records} records from before ${before.toISOString()}.`,
+    () =>
+      `${dryRun ? "Would drop up to" : "Dropped"} ${records} records${scopeOf(options)} from before ${before.toISOString()}.`,
   );
   if (!options.json) for (const warning of warnings) note(`warning: ${warning}`);
   if (warnings.size > 0) process.exitCode = EXIT.failed;
@@ -66,7 +72,11 @@ export function addAuditCommands(program: Command): void {
   const command = (usage: string, description: string, example: string, without: string): Command =>
     remote(audit, usage, description, example)
       .addOption(voOption(`the VO; without one, ${without}`))
-      .option("--deleted-vo <id>", "the id of a VO that was deleted");
+      .option("--deleted-vo <id>", "the id of a VO that was deleted")
+      .hook("preAction", (self) => {
+        if (self.getOptionValue("deletedVo") && self.getOptionValueSource("vo") === "env")
+          self.setOptionValue("vo", undefined);
+      });
 
   command(
     "list",
@@ -95,7 +105,7 @@ export function addAuditCommands(program: Command): void {
     const verdict = await invoke(options, "VerifyAudit", { vo: options.vo, deletedVo: options.deletedVo });
     show(options, verdict, ({ intact, records, chains, problems, prunedBefore }) =>
       intact
-        ? `Intact: ${records} records in ${chains.length} chains.${prunedBefore ? ` Records from before ${prunedBefore.toISOString()} were pruned.` : ""}`
+        ? `Intact: ${records} records${scopeOf(options)} in ${chains.length} chains.${prunedBefore ? ` Records from before ${prunedBefore.toISOString()} were pruned.` : ""}`
         : ["The audit trail was tampered with.", ...problems].join("\n"),
     );
     if (!verdict.intact) process.exitCode = EXIT.failed;

@@ -99,7 +99,7 @@ export function addServiceCommands(program: Command): void {
     " --endpoint https://books.north.example/soap --wsdl books.wsdl",
   )
     .alias("add")
-    .option("--endpoint <url>", "where the provider listens; by default, what a WSDL read from that server says")
+    .option("--endpoint <url>", "where the provider listens; by default, the address in its WSDL")
     .option(
       "--replica <url>",
       "a further endpoint, for when those before are full or down; repeat it for several",

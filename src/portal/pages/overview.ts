@@ -118,7 +118,7 @@ function identities(visit: Visit): Content {
         identity === caller.identity
           ? badge("in use", "good")
           : identity.id !== member.linkedTo?.id &&
-            actionButton(visit, "unlink", "RemoveLink", { key: keyOfIdentity(identity) }),
+            actionButton(visit, "unlink", "Unlink", { key: keyOfIdentity(identity) }),
     },
     undefined,
   );

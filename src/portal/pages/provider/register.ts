@@ -15,7 +15,7 @@ interface Kind {
   readonly page: string;
   readonly title: string;
   readonly lead: string;
-  fields(f: Fields): Content;
+  fields(f: Fields, visit: Visit): Content;
   read(visit: Visit, sent: Submission): Partial<ServiceSpec> | Promise<Partial<ServiceSpec>>;
 }
 
@@ -23,13 +23,15 @@ const SOAP: Kind = {
   page: "soap",
   title: "Register a SOAP service",
   lead: "Members call it at Guildhall, which passes on only the calls that its policies permit.",
-  fields: (f) => [
+  fields: (f, { caller }) => [
     wsdlFields(f, "It names the operations. Without one, they are told apart by the Body's element."),
-    f.text("endpoint", "Endpoint", { type: "url", hint: "Where it listens. If empty, the address in the WSDL." }),
+    f.text("endpoint", "Endpoint", {
+      type: "url",
+      hint: `Where it listens.${caller?.operator ? "" : " If empty, the address in the WSDL."}`,
+    }),
   ],
   async read(visit, sent) {
-    const { wsdl, address } = await uploadedWsdl(visit, sent);
-    return { wsdl, endpoint: sent.optional("endpoint") ?? address };
+    return { wsdl: await uploadedWsdl(visit, sent), endpoint: sent.optional("endpoint") };
   },
 };
 
@@ -70,7 +72,7 @@ function pageFor(kind: Kind): Page {
           hint: "Letters, digits, dots and hyphens. It becomes part of its address.",
         }),
         providerField(visit, f),
-        kind.fields(f),
+        kind.fields(f, visit),
         profileFields(f),
         f.button("Register"),
       ]);

@@ -154,7 +154,7 @@ export const SERVICE: Page = {
     async change(visit, sent) {
       // The operation would register it again if someone has removed it.
       await visit.invoke("GetService", named(visit));
-      const { wsdl } = await uploadedWsdl(visit, sent);
+      const wsdl = await uploadedWsdl(visit, sent);
       const settings = {
         endpoint: sent.optional("endpoint"),
         ...(sent.flag("replicas") && {

@@ -1,11 +1,10 @@
 // A WSDL from a form. Browsers send no folders, so each import is matched to a file by its name or its namespace.
 import path from "node:path";
 import { GuildhallError, quote } from "../../../errors.js";
-import { WSDL_SOAP11, WSDL_SOAP12 } from "../../../soap/namespaces.js";
 import { findImport, importsOf, MAX_WSDL_DOCUMENTS, type WsdlDocument } from "../../../soap/provider-wsdl.js";
 import { decodeText } from "../../../xml/decode.js";
 import { parseXmlInTurns } from "../../../xml/parse.js";
-import { attribute, is, subtree, type XmlElement } from "../../../xml/tree.js";
+import { attribute, type XmlElement } from "../../../xml/tree.js";
 import { mistake, type Submission, type Upload } from "../../submission.js";
 import type { Visit } from "../../visit.js";
 
@@ -45,26 +44,20 @@ function fileFor(files: readonly Parsed[], reference: string, element: XmlElemen
   throw mistake("imports", `The WSDL imports ${quote(reference)}. ${problem}`);
 }
 
-/** From the fields `wsdl` and `imports`. `address` is that of its first SOAP port. */
-export async function uploadedWsdl(
-  visit: Visit,
-  sent: Submission,
-): Promise<{ wsdl?: WsdlDocument[]; address?: string }> {
+/** From the fields `wsdl` and `imports`. */
+export async function uploadedWsdl(visit: Visit, sent: Submission): Promise<WsdlDocument[] | undefined> {
   const [[main], imports] = [sent.files("wsdl"), sent.files("imports")];
   if (!main && imports.length > 0) throw mistake("wsdl", "Choose the WSDL as well as what it imports.");
-  if (!main) return {};
+  if (!main) return undefined;
   if (imports.length >= MAX_WSDL_DOCUMENTS)
     throw mistake("imports", `A WSDL has at most ${MAX_WSDL_DOCUMENTS} documents.`);
   const first = await parsed(visit, main, "wsdl");
   const unused: Parsed[] = [];
   for (const upload of imports) unused.push(await parsed(visit, upload, "imports"));
   const wsdl: WsdlDocument[] = [];
-  let address: string | undefined;
   const add = ({ content, root }: Parsed, location: string): void => {
     const document = { location, content };
     wsdl.push(document);
-    const port = subtree(root).find((each) => is(each, WSDL_SOAP11, "address") || is(each, WSDL_SOAP12, "address"));
-    address ??= port && attribute(port, "location");
     for (const { location: reference, element } of importsOf(root)) {
       if (findImport(wsdl, document, reference) >= 0) continue;
       const file = fileFor(unused, reference, element);
@@ -73,5 +66,5 @@ export async function uploadedWsdl(
     }
   };
   add(first, first.name);
-  return { wsdl, address };
+  return wsdl;
 }
