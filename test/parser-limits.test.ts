@@ -2,10 +2,12 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { expect } from "chai";
+import { TokenCache } from "../src/a4c/token-cache.js";
 import { propertiesOf, RESOURCE_KINDS } from "../src/contracts/resources.js";
 import { BOOKS_WSDL } from "../src/demo/books-wsdl.js";
 import { SetupError } from "../src/errors.js";
 import { compileFilter } from "../src/feeds/scim-filter.js";
+import { DEFAULT_LIMITS } from "../src/limits.js";
 import { compilePolicy } from "../src/policy/compile.js";
 import { intersect, normalize } from "../src/policy/framework/normal-form.js";
 import { policyDocument } from "../src/policy/framework/references.js";
@@ -22,6 +24,8 @@ import { republishWsdl } from "../src/soap/republish-wsdl.js";
 import { readSubscribe, WSNT } from "../src/soap/wsn.js";
 import { readChanges, RP } from "../src/soap/wsrf.js";
 import { securityPolicy, SP } from "../src/wss/security-policy.js";
+import { signEnveloped } from "../src/wss/write-signature.js";
+import { verificationKeys } from "../src/x509/certificate.js";
 import { Authorities } from "../src/x509/chain.js";
 import { Der } from "../src/x509/der.js";
 import { readKeyPair } from "../src/x509/key-pair.js";
@@ -29,11 +33,12 @@ import { toPem } from "../src/x509/pem.js";
 import { decrypt, spellings } from "../src/x509/pkcs12-password.js";
 import { formatDateTime, parseDateTime } from "../src/xml/datatypes.js";
 import { parseXml } from "../src/xml/parse.js";
+import { Markup } from "../src/xml/write.js";
 import { refusal, WSA } from "./support/http.js";
 import { der, encodeName, extension, makeCa, oid, seq } from "./support/pki.js";
 import { verdictOn } from "./support/policy.js";
 import { x509Data } from "./support/signed.js";
-import { attributes, DS, SAML } from "./support/tokens.js";
+import { attributes, DS, north, SAML } from "./support/tokens.js";
 import { policy } from "./support/vo.js";
 
 const times = <T>(count: number, make: (index: number) => T) =>
@@ -50,6 +55,30 @@ describe("the limits of parsers", () => {
       expect(written("9999-12-31T23:59:59.9999999-05:00")).to.equal("9999-12-31T23:59:59.999Z");
       expect(written("0001-01-01T00:00:00+01:00")).to.equal("0001-01-01T00:00:00.000Z");
       expect(readExpiry("9999-12-31 23:00 -05:00")).to.equal("9999-12-31T23:59:59.999Z");
+    });
+
+    it("refuse a very long name of an element or an attribute", async () => {
+      const name = "n".repeat(1024);
+      expect(parseXml(`<${name} ${name}=""/>`).local).to.equal(name);
+      await overLimit(() => parseXml(`<${name}n/>`));
+      await overLimit(() => parseXml(`<a ${name}n=""/>`));
+    });
+
+    it("count a cached token at its canonical size", () => {
+      const { key, certificate } = north().keys;
+      const cache = new TokenCache(DEFAULT_LIMITS, 100_000);
+      const isKept = (elements: number) => {
+        const statements = `<saml:Advice xmlns:a="urn:${"u".repeat(100)}">${"<a:e/>".repeat(elements)}</saml:Advice>`;
+        const [head, tail] = north()
+          .unsigned("ada", "urn:vo", { statements })
+          .split(/(?=<saml:Subject>)/)
+          .map((text) => new Markup(text));
+        const source = signEnveloped(head!, tail!, { privateKey: createPrivateKey(key), certificate }).text;
+        const verify = () => cache.verify({ element: parseXml(source), source }, verificationKeys([certificate]));
+        verify();
+        return verify() === verify();
+      };
+      expect([isKept(10), isKept(2000)]).to.deep.equal([true, false]);
     });
 
     it("gather an attribute that is given many times", () => {

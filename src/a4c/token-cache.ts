@@ -41,11 +41,16 @@ function isInSecurityHeader({ parent }: XmlElement): boolean {
 
 /** Remembers which key signed which token. That never changes; whether the key is trusted is asked on every call. */
 export class TokenCache {
-  private readonly verified = new LRUCache<number, KnownToken>({ maxSize: MAX_CACHED_CHARACTERS });
+  private readonly verified: LRUCache<number, KnownToken>;
   /** A token is kept from its second use on, so that those for one call do not push out the rest. */
   private readonly seenOnce = new LRUCache<number, true>(atMost(MAX_SEEN_ONCE));
 
-  constructor(private readonly limits: Limits) {}
+  constructor(
+    private readonly limits: Limits,
+    maxCharacters = MAX_CACHED_CHARACTERS,
+  ) {
+    this.verified = new LRUCache({ maxSize: maxCharacters });
+  }
 
   /** For a start tag in an envelope: the token that starts there, if it can be passed over. */
   recognise(tag: XmlElement, source: string): KnownToken | undefined {
@@ -62,7 +67,8 @@ export class TokenCache {
       const length = element.end - element.start;
       const fingerprint = detached(fingerprintOf(element, source, length));
       const skippable = isInSecurityHeader(element) && hasPlainContent(element, source);
-      this.verified.set(slot, { signed, length, fingerprint, skippable }, { size: length + fingerprint.length });
+      const size = Math.max(length, signed.canonicalLength) + fingerprint.length;
+      this.verified.set(slot, { signed, length, fingerprint, skippable }, { size });
     } else this.seenOnce.set(slot, true);
     return signed;
   }

@@ -48,6 +48,7 @@ class Place {
   repeated = false;
   /** Undefined once it holds anything but one piece of text. Some readers stop at a comment or a CDATA section. */
   text: string | undefined = "";
+  hasContent = false;
 
   at(local: string): Place {
     const place = this.below.get(local.toLowerCase()) ?? new Place();
@@ -94,13 +95,16 @@ export async function readBodyValues(
         const parent = byStart.get(element.parent?.start);
         if (!parent) return;
         parent.text = undefined;
+        parent.hasContent = true;
         const place = parent.below.get(element.local.toLowerCase());
         if (place?.element) place.repeated = true;
         else if (place) byStart.set(element.start, Object.assign(place, { element }));
       },
       leaf(node, parent) {
         const place = byStart.get(parent?.start);
-        if (place) place.text = place.text === "" && node.kind === "text" ? node.value : undefined;
+        if (!place) return;
+        place.text = !place.hasContent && node.kind === "text" ? node.value : undefined;
+        place.hasContent = true;
       },
       close() {},
     },

@@ -18,6 +18,11 @@ export interface Verified {
   readonly signer: Signer;
 }
 
+interface VerifiedAssertion extends SignedAssertion {
+  /** Of the canonical texts, which its strings keep in memory. They can be far longer than the token as it was sent. */
+  readonly canonicalLength: number;
+}
+
 export function hasSignature(element: XmlElement): boolean {
   return childrenNamed(element, DS, "Signature").length > 0;
 }
@@ -38,7 +43,11 @@ export function checkSameIssuer(response: XmlElement, issuer: string): void {
 }
 
 /** Verifies an assertion, alone or in a Response. One signature must cover it, and every one that is there must hold. */
-export function verifyAssertion(token: XmlElement, keys: readonly VerificationKey[], limits: Limits): SignedAssertion {
+export function verifyAssertion(
+  token: XmlElement,
+  keys: readonly VerificationKey[],
+  limits: Limits,
+): VerifiedAssertion {
   const content = contentOf(token);
   const outer = content !== token && hasSignature(token) ? verifyOwnSignature(token, keys, limits) : undefined;
   const { element, signer } =
@@ -47,5 +56,6 @@ export function verifyAssertion(token: XmlElement, keys: readonly VerificationKe
       : verifyOwnSignature(content, keys, limits);
   const assertion = readAssertion(element);
   if (outer) checkSameIssuer(outer.element, assertion.issuer);
-  return { assertion, signer, destination: outer && attribute(outer.element, "Destination") };
+  const destination = outer && attribute(outer.element, "Destination");
+  return { assertion, signer, destination, canonicalLength: element.end + (outer?.element.end ?? 0) };
 }

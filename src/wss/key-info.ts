@@ -55,11 +55,12 @@ function byIssuerAndSerial(element: XmlElement): KeyHint {
   const serial = trimmedText(required(element, DS, "X509SerialNumber"));
   if (!/^-?\d{1,80}$/.test(serial)) throw refuse(element, "X509SerialNumber is not a number.");
   const issuer = inHeader(element, () => formatDn(parseDn(trimmedText(required(element, DS, "X509IssuerName")))));
-  return {
-    kind: "name",
-    matches: (certificate) =>
-      serialNumberOf(certificate) === BigInt(serial) && formatDn(issuerDn(certificate)) === issuer,
-  };
+  return { kind: "name", matches: issuedAs(issuer, BigInt(serial)) };
+}
+
+/** Apart from the reader, whose closures would keep a cached token's whole tree alive. */
+function issuedAs(issuer: string, serial: bigint): (certificate: X509Certificate) => boolean {
+  return (certificate) => serialNumberOf(certificate) === serial && formatDn(issuerDn(certificate)) === issuer;
 }
 
 function byKeyIdentifier(element: XmlElement): KeyHint {

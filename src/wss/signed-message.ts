@@ -1,4 +1,5 @@
 import { hash, type KeyObject, type X509Certificate } from "node:crypto";
+import { setImmediate } from "node:timers/promises";
 import { GuildhallError, quote } from "../errors.js";
 import type { Limits } from "../limits.js";
 import type { Envelope } from "../soap/envelope.js";
@@ -21,6 +22,8 @@ import {
   type Signature,
   type Signer,
 } from "./signature.js";
+
+const LONG_TEXT = 65_536;
 
 /** A key that the sender has shown to hold, with its certificates if they are known. */
 export interface HeldKey extends VerificationKey {
@@ -124,6 +127,8 @@ export class SignedMessage {
       else if ((await digestBody(this.envelope, reference.c14n, reference.hash, this.limits)).equals(reference.digest))
         covered.set(target, "");
       else throw changedAfterSigning();
+      // References may nest, so together they can cover the Header many times over.
+      if ((covered.get(target)?.length ?? 0) > LONG_TEXT) await setImmediate();
     }
     return covered;
   }

@@ -1,8 +1,8 @@
 import { GuildhallError } from "../errors.js";
+import { CanonicalOrder } from "./canonical-order.js";
 import type { XmlHandler } from "./reader.js";
 import {
   namespacesInScope,
-  type QName,
   XML_NAMESPACE,
   type XmlAttribute,
   type XmlElement,
@@ -33,32 +33,13 @@ const escapeText = (text: string): string => (/[&<>\r]/.test(text) ? text.replac
 const escapeValue = (text: string): string =>
   /[&<"\t\n\r]/.test(text) ? text.replace(/[&<"\t\n\r]/g, escapeChar) : text;
 
-/** Canonical order is by code point. JavaScript's own puts surrogates before U+E000 to U+FFFF. */
-function byCodePoint(a: string, b: string): number {
-  for (let at = 0; at < a.length && at < b.length; at++) {
-    const difference = (a.codePointAt(at) ?? 0) - (b.codePointAt(at) ?? 0);
-    if (difference !== 0) return difference;
-  }
-  return a.length - b.length;
-}
-
-const byName = (a: QName, b: QName): number => byCodePoint(a.uri, b.uri) || byCodePoint(a.local, b.local);
-
-function isSorted(names: readonly QName[]): boolean {
-  for (let at = 1; at < names.length; at++) if (byName(names[at - 1] as QName, names[at] as QName) > 0) return false;
-  return true;
-}
-
 function withInheritedXmlAttributes(element: XmlElement): XmlAttribute[] {
-  const attributes = [...element.attributes];
+  const attributes = new Map(element.attributes.map((each) => [each.name, each]));
   for (let ancestor = element.parent; ancestor; ancestor = ancestor.parent) {
-    for (const candidate of ancestor.attributes) {
-      if (candidate.uri === XML_NAMESPACE && !attributes.some(({ name }) => name === candidate.name)) {
-        attributes.push(candidate);
-      }
-    }
+    for (const each of ancestor.attributes)
+      if (each.uri === XML_NAMESPACE && !attributes.has(each.name)) attributes.set(each.name, each);
   }
-  return attributes;
+  return [...attributes.values()];
 }
 
 type Binding = [prefix: string, uri: string];
@@ -71,6 +52,7 @@ export class Canonicalizer implements XmlHandler {
   private readonly rendered = new Map<string, string>();
   /** For each open element, the bindings to restore when it closes. */
   private readonly shadowed: Binding[][] = [];
+  private readonly order = new CanonicalOrder();
   private pastRoot = false;
 
   constructor(
@@ -82,9 +64,8 @@ export class Canonicalizer implements XmlHandler {
     const isApex = this.shadowed.length === 0;
     let tag = `<${element.name}`;
     for (const [prefix, uri] of this.bind(element, isApex)) tag += ` ${declarationName(prefix)}="${escapeValue(uri)}"`;
-    let attributes = isApex && !this.method.exclusive ? withInheritedXmlAttributes(element) : element.attributes;
-    if (!isSorted(attributes)) attributes = attributes.toSorted(byName);
-    for (const { name, value } of attributes) tag += ` ${name}="${escapeValue(value)}"`;
+    const attributes = isApex && !this.method.exclusive ? withInheritedXmlAttributes(element) : element.attributes;
+    for (const { name, value } of this.order.sorted(attributes)) tag += ` ${name}="${escapeValue(value)}"`;
     this.write(`${tag}>`);
   }
 
@@ -128,7 +109,7 @@ export class Canonicalizer implements XmlHandler {
     need(element.prefix, element.uri);
     for (const { prefix, uri } of element.attributes) if (prefix) need(prefix, uri);
     this.shadowed.push(shadowed);
-    return added.length > 1 ? added.sort(([a], [b]) => byCodePoint(a, b)) : added;
+    return added.length > 1 ? added.sort(([a], [b]) => this.order.compare(a, b)) : added;
   }
 }
 

@@ -13,6 +13,7 @@ export interface XmlHandler {
 
 const MAX_ATTRIBUTES = 1024;
 const MAX_DECLARATIONS = 512;
+const MAX_NAME_LENGTH = 1024;
 const MAX_NAMESPACE_LENGTH = 1024;
 const SLICE_LENGTH = 64 * 1024;
 
@@ -43,6 +44,7 @@ class Pass extends SaxesParser<Options> {
     this.on("doctype", () => this.fail("a DOCTYPE is not allowed"));
     this.on("attribute", ({ name, prefix, value }) => {
       if (++this.attributeCount > MAX_ATTRIBUTES) this.overLimit(`An element has over ${MAX_ATTRIBUTES} attributes.`);
+      this.checkName(name);
       if (prefix !== "xmlns" && name !== "xmlns") return;
       if (name !== "xmlns:xml" && ++this.declarationCount > MAX_DECLARATIONS) {
         this.overLimit(`Over ${MAX_DECLARATIONS} namespace declarations are in scope.`);
@@ -54,6 +56,7 @@ class Pass extends SaxesParser<Options> {
     });
     this.on("opentag", (tag) => {
       if (++this.depth > maxDepth) this.overLimit(`The XML is nested more than ${maxDepth} deep.`);
+      this.checkName(tag.name);
       this.attributeCount = 0;
       this.current = this.element(tag);
       handler.open(this.current, this.depth);
@@ -73,6 +76,11 @@ class Pass extends SaxesParser<Options> {
     throw new GuildhallError("xml-invalid", `Ill-formed XML at line ${this.line}, column ${this.column}: ${cause}.`, {
       line: this.line,
     });
+  }
+
+  /** V8 hashes a very long string by its length alone, so a table of such names takes quadratic time. */
+  private checkName(name: string): void {
+    if (name.length > MAX_NAME_LENGTH) this.overLimit(`A name is over ${MAX_NAME_LENGTH} characters.`);
   }
 
   private overLimit(message: string): never {

@@ -64,6 +64,7 @@ describe("policies on calls", () => {
       "<s:text>winter</s:text><text>summer</text>",
       "<s:text>winter<s:b/></s:text>",
       "<s:text><!--summer-->winter</s:text>",
+      "<s:text><![CDATA[]]>winter</s:text>",
       "<s:text> winter</s:text>",
       '<s:text href="#other">winter</s:text>',
       '<s:text xmlns:i="http://www.w3.org/2001/XMLSchema-instance" i:nil="true">winter</s:text>',

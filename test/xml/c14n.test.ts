@@ -60,6 +60,13 @@ describe("canonicalisation", () => {
     expect(canonicalize(nodes, { exclusive: false, comments: true })).to.equal("<!--a-->\n<t><!--b--></t>\n<?p d?>");
   });
 
+  it("orders long namespaces by code point too", () => {
+    const uris = ["a", "\u00e9", "\uff21", "\u{10000}"].map((end) => `urn:${"u".repeat(100)}${end}`);
+    const declared = uris.map((uri, index) => ` xmlns:p${3 - index}="${uri}"`).join("");
+    const output = canonicalize(parseXml(`<t${declared} p0:a="" p1:a="" p2:b="" p2:a="" p3:a=""/>`), EXCLUSIVE);
+    expect(output).to.match(/ p3:a="" p2:a="" p2:b="" p1:a="" p0:a=""><\/t>$/);
+  });
+
   it("stops a small input from swelling", async () => {
     const input = `<t xmlns:p="urn:${"x".repeat(1000)}">${"<p:a/>".repeat(5000)}</t>`;
     await refusal(() => canonicalize(parseXml(input), EXCLUSIVE), "limit-exceeded");
