@@ -2,6 +2,8 @@ import { once } from "node:events";
 import type { ServerResponse } from "node:http";
 import net from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import { expect } from "chai";
 import { Directory } from "../../src/a4c/directory.js";
 import { onTestEnd } from "../support/cleanup.js";
@@ -14,6 +16,15 @@ import { ADA, makeVo, MAX, policy, role } from "../support/vo.js";
 
 const MIB = 2 ** 20;
 
+function bufferedBytes() {
+  setFlagsFromString("--expose-gc");
+  const collect = runInNewContext("gc");
+  // The second waits for the first to have freed its buffers.
+  collect();
+  collect();
+  return process.memoryUsage().arrayBuffers;
+}
+
 describe("outbound connections", () => {
   it("holds no more of providers' unfinished replies than of requests", async () => {
     const [limit, calls] = [4 * MIB, 48];
@@ -25,7 +36,7 @@ describe("outbound connections", () => {
       response.setHeader("content-type", "text/xml").write(chunk);
     };
     const token = t.ada();
-    const before = process.memoryUsage().arrayBuffers;
+    const before = bufferedBytes();
     // Whatever is passed on is read and dropped, so that only the server can be holding it.
     const request = { method: "POST", headers: { "content-type": "text/xml" }, body: envelope(token) };
     const replies = Array.from({ length: calls }, () =>
@@ -33,11 +44,12 @@ describe("outbound connections", () => {
         .then((reply) => reply.body?.pipeTo(new WritableStream()))
         .catch(() => {}),
     );
-    await sleep(5000);
-    const held = (process.memoryUsage().arrayBuffers - before) / MIB;
+    await eventually(() => open.length === calls);
+    await sleep(3000);
+    const held = (bufferedBytes() - before) / MIB;
     for (const response of open) response.destroy();
     await Promise.all(replies);
-    // The budget of eight envelopes, the MiB that any reply may take, and room for garbage.
+    // The budget of eight envelopes, the MiB that any reply may take, and room for what is on its way.
     expect(held).to.be.below((8 * limit) / MIB + calls + 64);
   });
 
