@@ -53,9 +53,19 @@ withPeers("charging under SIGKILL", [POSTGRES], () => {
       const count = (node: Node) => answered.slice(length).filter((each) => each.node === node).length;
       await until("both nodes answer", () => nodes.every((node) => count(node) >= 20));
     }
+    // A settlement that met the dead database is tried again a second later, unless its node has died too by then.
+    async function isMeasured() {
+      const unmeasured = "SELECT FROM usage_record WHERE id = ANY($1) AND outcome <> 'answered'";
+      const ids = answered.map(({ id }) => id);
+      await until(
+        "all answered calls are measured",
+        async () => (await query(postgres.url, unmeasured, [ids])).length === 0,
+      );
+    }
 
     for (const victim of [nodes[0], postgres, nodes[1], nodes[0], postgres, nodes[1]]) {
       await isServed();
+      await isMeasured();
       await ("kill" in victim ? victim.kill() : victim.process.stop("SIGKILL"));
       await ("kill" in victim ? victim.start() : victim.restart());
     }
@@ -63,13 +73,8 @@ withPeers("charging under SIGKILL", [POSTGRES], () => {
     end = 0;
     await Promise.all(load);
 
-    // A settlement that met the dead database is tried again a second later.
-    const unmeasured = "SELECT FROM usage_record WHERE id = ANY($1) AND outcome <> 'answered'";
+    await isMeasured();
     const ids = answered.map(({ id }) => id);
-    await until(
-      "all answered calls are measured",
-      async () => (await query(postgres.url, unmeasured, [ids])).length === 0,
-    );
     const records: UsageRecord[] = [];
     for (let after: string | undefined, first = true; first || after; first = false) {
       const page = await operator.invoke("ListUsage", { vo, after, limit: 1000 });
