@@ -135,7 +135,7 @@ describe("audit retention", () => {
     const trail = await oldTrail([...Array<number>(20_500).fill(90), 1]);
     const flags = ["--deleted-vo", trail.voId, "--before", daysAgo(80).toISOString(), "--data", server.dataFolder];
     const { status, stdout } = await guildhall(["audit", "prune", ...flags]);
-    expect([status, stdout.split(" from ")[0]]).to.deep.equal([0, "Dropped 20500 records"]);
+    expect([status, stdout.split(" from ")[0]]).to.deep.equal([0, `Dropped 20500 records of the VO ${trail.voId}`]);
     expect([await trail.left(), (await trail.verify()).intact]).to.deep.equal([1, true]);
   });
 
