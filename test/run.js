@@ -47,6 +47,8 @@ const ordered = new Set([...LONG.flatMap((start) => tests.filter((name) => name.
 
 const { timeout, slow } = JSON.parse(fs.readFileSync(".mocharc.json", "utf8"));
 const mocha = [
+  // The cores are busy already, so collecting garbage less often and without helper threads is quicker.
+  ...["--single-threaded-gc", "--min-semi-space-size=32", "--max-semi-space-size=64"],
   ...["--enable-source-maps", "node_modules/mocha/bin/mocha.js", "--no-config", "--forbid-only"],
   ...["--timeout", timeout, "--slow", slow, "--parallel", "--jobs", JOBS],
   ...["hooks", "parallel"].flatMap((name) => ["--require", built(`test/support/${name}.ts`)]),
