@@ -5,6 +5,7 @@ import { checkPolicy } from "../policy/compile.js";
 import { isPolicy, isReference } from "../policy/framework/expression.js";
 import { inlineReferences, type PolicyDocument, policyDocument } from "../policy/framework/references.js";
 import { mergedPolicy, policySubjects } from "../policy/framework/wsdl-attachment.js";
+import { WSP } from "../soap/namespaces.js";
 import { attribute, subtree } from "../xml/tree.js";
 import { xml } from "../xml/write.js";
 import { inFile, readXmlFile } from "./input-files.js";
@@ -46,7 +47,7 @@ export function readPolicyFile(file: string, includes: readonly string[] = []): 
 
 export function policyForRoles(roles: readonly string[]): string {
   return [
-    `<wsp:Policy xmlns:wsp="http://www.w3.org/ns/ws-policy" xmlns:vo="${VO_POLICY}">`,
+    `<wsp:Policy xmlns:wsp="${WSP}" xmlns:vo="${VO_POLICY}">`,
     "  <wsp:ExactlyOne>",
     ...roles.map((name) => xml`    <vo:Role name="${name}"/>`.text),
     "  </wsp:ExactlyOne>",

@@ -26,3 +26,15 @@ export function isFreePort(port: number): Promise<boolean> {
     () => false,
   );
 }
+
+export async function listens(port: number, host = "127.0.0.1"): Promise<boolean> {
+  const socket = net.connect(port, host);
+  try {
+    await once(socket, "connect");
+    return true;
+  } catch {
+    return false;
+  } finally {
+    socket.destroy();
+  }
+}

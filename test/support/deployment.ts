@@ -1,10 +1,8 @@
 // Runs the files in examples/deployment, with nothing changed but addresses and paths.
-import { once } from "node:events";
 import fs from "node:fs";
-import net from "node:net";
 import path from "node:path";
 import { expect } from "chai";
-import { freePort } from "../../src/store/ports.js";
+import { freePort, listens } from "../../src/store/ports.js";
 import { filesIn } from "./cleanup.js";
 import { daemon } from "./daemon.js";
 import { loopbackCertificate, type Postgres, privateFiles, siteCa, unprivileged } from "./debian-postgres.js";
@@ -23,12 +21,6 @@ export function fillIn(name: string, at: (name?: string) => string, values: Reco
   expect(text, "an address that is not on loopback").not.to.match(/192\.0\.2\.|example\.org/);
   fs.writeFileSync(at(name), text, { mode: 0o755 });
   return at(name);
-}
-
-async function listens(port: number) {
-  const socket = net.connect(port, "127.0.0.1");
-  await once(socket, "connect");
-  return socket.destroy();
 }
 
 /** HAProxy, ending TLS on `port` for two nodes. */

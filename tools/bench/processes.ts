@@ -2,11 +2,10 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import fs from "node:fs";
-import net from "node:net";
 import os from "node:os";
 import path from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { freePort } from "../../src/store/ports.js";
+import { freePort, listens } from "../../src/store/ports.js";
 
 export const SCRATCH = fs.mkdtempSync(path.join(os.tmpdir(), "guildhall-bench-"));
 const running = new Set<ChildProcess>();
@@ -16,16 +15,6 @@ export interface Program {
   readonly url: string;
   readonly pid: number;
   stop(): Promise<void>;
-}
-
-function listens(port: number): Promise<boolean> {
-  const socket = net.connect(port, "127.0.0.1");
-  return once(socket, "connect")
-    .then(
-      () => true,
-      () => false,
-    )
-    .finally(() => socket.destroy());
 }
 
 async function stop(child: ChildProcess): Promise<void> {

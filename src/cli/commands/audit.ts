@@ -12,7 +12,8 @@ const SHOWN_BY_DEFAULT = 50;
 
 /** Said with each result, since GUILDHALL_VO narrows a command unseen. */
 function scopeOf({ vo, deletedVo }: Pick<Filter, "vo" | "deletedVo">): string {
-  return (vo ?? deletedVo) ? ` of the VO ${vo ?? deletedVo}` : "";
+  const name = vo ?? deletedVo;
+  return name ? ` of the VO ${name}` : "";
 }
 
 function fetchRecords(filter: Filter, wanted: number): Promise<Page<AuditRecord>> {

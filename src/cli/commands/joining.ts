@@ -34,8 +34,10 @@ function offerOf({
   return { roles: role, groups: group, entitlements: entitlement, manager };
 }
 
+const LINK_END = /\/vo\/([^/]+)\/join#(\w+)$/;
+
 function readLink(link: string): { vo: string; code: string } {
-  const [, vo, code] = /\/vo\/([^/]+)\/join#(\w+)$/.exec(link.trim()) ?? [];
+  const [, vo, code] = LINK_END.exec(link.trim()) ?? [];
   if (!vo || !code) throw new SetupError("Give the invitation's whole link, in quotes. It ends in /join# and a code.");
   return { vo, code };
 }
@@ -45,7 +47,7 @@ async function checkServer(link: string, options: ConnectionOptions): Promise<vo
   if (options.server !== undefined) return;
   const { server } = await targetOf(options);
   if (link.startsWith(`${server}/vo/`)) return;
-  const inviter = link.replace(/\/vo\/[^/]+\/join#\w+$/, "");
+  const inviter = link.replace(LINK_END, "");
   throw new SetupError(
     `The invitation is from ${inviter}, and not from ${server}. If you trust it, add --server ${inviter} and a --token for it.`,
   );
